@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::Scalar;
+use crate::block::{Block, Tangent};
 use crate::primitives::{Binary, Primitive, Unary};
 use crate::scalar::Core;
 
@@ -91,6 +92,30 @@ impl<S: Scalar> Core for Dual<S> {
     fn custom(self, primitive: Primitive) -> Self {
         let y = self.primal.custom(primitive);
         Self::new(y, self.primal.custom(primitive.derivative()).chain(self.tangent))
+    }
+
+    #[track_caller]
+    fn block<B: Block>(block: B, x: &[Self]) -> Vec<Self> {
+        if x.iter().all(|x| x.tangent.vanishes()) {
+            let primals: Vec<S> = x.iter().map(|x| x.primal).collect();
+            return S::block(block, &primals).into_iter().map(Self::constant).collect();
+        }
+        // The rules end at second derivatives, and whatever S is for will want more.
+        if !S::IS_PLAIN
+            && x.len() == block.inputs()
+            && let Some(y) = block.unroll(x)
+        {
+            return y;
+        }
+        let both = x.iter().map(|x| x.primal).chain(x.iter().map(|x| x.tangent));
+        let y = S::block(Tangent::of(block), &both.collect::<Vec<S>>());
+        let (primals, tangents) = y.split_at(y.len() / 2);
+        primals.iter().zip(tangents).map(|(&y, &slope)| Self::new(y, slope)).collect()
+    }
+
+    #[inline]
+    fn as_constant(self) -> Option<f64> {
+        self.primal.as_constant().filter(|_| self.tangent.vanishes())
     }
 
     #[inline]

@@ -42,6 +42,58 @@ pub enum Error {
     /// The number of threads was set to zero.
     #[error("`threads` is 0; ask for at least one")]
     NoThreads,
+    /// Data or arguments do not make sense.
+    #[error("{problem}; {remedy}")]
+    #[non_exhaustive]
+    Invalid {
+        /// What is wrong.
+        problem: String,
+        /// What to do about it.
+        remedy: &'static str,
+    },
+    /// A [`Block`](crate::Block) has no rule for the derivative that was asked for.
+    #[error("the block `{block}` has no rule `{rule}`, which {}", needed_by(rule))]
+    NoRule {
+        /// The block's name.
+        block: &'static str,
+        /// The method that it lacks.
+        rule: &'static str,
+    },
+    /// A [`Block`](crate::Block) has no value at this point. Its outputs become NaN.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Undefined {
+        /// Why not.
+        reason: String,
+    },
+    /// A [`Block`](crate::Block) has met a branch of its closure that was not recorded. A
+    /// [`Function`](crate::Function) answers this by recording again.
+    #[error(
+        "a block met a branch that it has not recorded; make its closure depend on numbers alone"
+    )]
+    NewPath,
+}
+
+fn needed_by(rule: &str) -> &'static str {
+    match rule {
+        "jvp" => "forward mode and Jacobians need; give it `jvp` or `jacobian`",
+        "vjp" => "gradients need; give it `vjp` or `jacobian`",
+        "hvp" => "second derivatives need; give it `hvp`, or use a solver such as `Lbfgs`",
+        "unroll" => "third derivatives need; give it `unroll`, or ask for fewer derivatives",
+        _ => "is needed here; implement it",
+    }
+}
+
+impl Error {
+    /// An [`Error::Invalid`].
+    pub fn invalid(problem: impl Into<String>, remedy: &'static str) -> Self {
+        Self::Invalid { problem: problem.into(), remedy }
+    }
+
+    /// An [`Error::Undefined`], with a reason such as "the matrix is singular".
+    pub fn undefined(reason: impl Into<String>) -> Self {
+        Self::Undefined { reason: reason.into() }
+    }
 }
 
 pub(crate) fn check_length(

@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use crate::engine::{Engine, Order};
+use crate::engine::Engine;
 use crate::error::check_length;
 use crate::request::Request;
-use crate::{Diagnostics, Error, NonFinite, Replay, SparseMatrix, Var};
+use crate::{Diagnostics, Error, NonFinite, Order, Replay, SparseMatrix, Var};
 
 /// A function ℝⁿ → ℝ with its gradient and Hessian.
 ///
@@ -52,14 +52,14 @@ impl<F: Fn(&[Var]) -> Var> Function<F> {
     /// Uses at most this many threads; by default, all of rayon's. Results have
     /// the same bits for any number, and small problems use one.
     pub fn threads(mut self, threads: usize) -> Self {
-        self.engine.threads = Some(threads);
+        self.engine.context.threads = Some(threads);
         self
     }
 
     /// Limits a recording, or a sparse matrix, to this many bytes; by default
     /// 4 GiB. An operation takes 24 bytes, and its derivatives up to as much again.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
-        self.engine.memory_limit = bytes;
+        self.engine.context.memory_limit = bytes;
         self
     }
 

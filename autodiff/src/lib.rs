@@ -33,6 +33,7 @@
 #![warn(missing_docs, missing_debug_implementations)]
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 
+mod block;
 mod digest;
 mod dual;
 mod engine;
@@ -45,17 +46,22 @@ mod request;
 mod scalar;
 mod simd;
 mod sparse;
+mod subroutine;
+mod table;
 mod tape;
 mod vector_function;
 
+pub use block::{Block, Context, Order, Sparsity, check_rules};
 pub use dual::Dual;
 pub use engine::{Diagnostics, Replay};
 pub use error::Error;
 pub use function::Function;
 pub use primitives::Primitive;
-pub use scalar::{Condition, Scalar, dot, log_sum_exp, norm, select};
+pub use scalar::{Condition, Scalar, as_constant, dot, log_sum_exp, norm, select};
 pub use sparse::SparseMatrix;
-pub use tape::{NonFinite, Var};
+pub use subroutine::{Capturing, Subroutine, Unrolled};
+pub use table::{Table, lookup, lookup_chunk};
+pub use tape::{NonFinite, Var, fail};
 pub use vector_function::VectorFunction;
 
 #[cfg(doctest)]

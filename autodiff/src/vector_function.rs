@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use crate::engine::{Engine, Order};
+use crate::engine::Engine;
 use crate::request::Request;
-use crate::{Diagnostics, Error, NonFinite, Replay, SparseMatrix, Var};
+use crate::{Diagnostics, Error, NonFinite, Order, Replay, SparseMatrix, Var};
 
 /// A function F: ℝⁿ → ℝᵐ with its Jacobian J, and the Hessian of any weighted
 /// sum of its outputs, such as a Lagrangian.
@@ -39,13 +39,13 @@ impl<F: Fn(&[Var]) -> Vec<Var>> VectorFunction<F> {
 
     /// As [`Function::threads`](crate::Function::threads).
     pub fn threads(mut self, threads: usize) -> Self {
-        self.engine.threads = Some(threads);
+        self.engine.context.threads = Some(threads);
         self
     }
 
     /// As [`Function::memory_limit`](crate::Function::memory_limit).
     pub fn memory_limit(mut self, bytes: usize) -> Self {
-        self.engine.memory_limit = bytes;
+        self.engine.context.memory_limit = bytes;
         self
     }
 

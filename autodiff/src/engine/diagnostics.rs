@@ -22,6 +22,8 @@ pub struct Diagnostics {
     pub kernels: usize,
     /// The loops in that plan whose steps depend on each other.
     pub recurrences: usize,
+    /// The blocks in that plan, such as tables and factorizations.
+    pub blocks: usize,
     guards: usize,
     mode: Mode,
 }
@@ -38,7 +40,7 @@ enum Mode {
 impl Diagnostics {
     pub(super) fn new(policy: &Policy, plan: Option<&Plan>) -> Self {
         let Policy { calls, replays, guard_failures, detours, guards, .. } = *policy;
-        let Census { kernels, recurrences, .. } =
+        let Census { kernels, recurrences, blocks, .. } =
             plan.map_or_else(Census::default, |plan| plan.census);
         let mode = match plan {
             Some(plan) => Mode::Replaying(plan.census, simd::name(plan.level)),
@@ -54,6 +56,7 @@ impl Diagnostics {
             replaying: plan.is_some(),
             kernels,
             recurrences,
+            blocks,
             guards,
             mode,
         }
@@ -74,7 +77,8 @@ impl fmt::Display for Diagnostics {
                     share(census.in_recurrences),
                     self.recurrences
                 )?;
-                write!(f, "{:.0}% one by one", share(census.one_by_one))
+                write!(f, "{:.0}% one by one", share(census.one_by_one))?;
+                if self.blocks > 0 { write!(f, "; and {} blocks", self.blocks) } else { Ok(()) }
             }
             Mode::Off => write!(f, "plain tape: replay is switched off"),
             Mode::Changed => {

@@ -1,33 +1,30 @@
 //! Whole Jacobians and Hessians, assembled from products.
 
-use super::Engine;
+use super::block_rows::BlockRows;
+use super::{Engine, Source};
 use crate::digest::Digest;
 use crate::error::check_length;
 use crate::plan::{EntryMap, Replayer, RowMap};
 use crate::request::Request;
-use crate::sparse::{self, Probe, Probes};
-use crate::tape::Closure;
-use crate::{Error, SparseMatrix};
+use crate::sparse::{self, Probe, Probes, Subject};
+use crate::tape::Call;
+use crate::{Error, Order, SparseMatrix};
 
 /// With no more inputs than this, a pattern costs more to find than it saves a dense Jacobian.
 const FEW_INPUTS: usize = 16;
 /// An entry's value, its column and its place in a probe.
 const ENTRY_BYTES: usize = 24;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Order {
-    Jacobian,
-    Hessian,
-}
-
 #[derive(Debug)]
 struct Pattern {
-    /// The fingerprint of the recording that it was found in.
+    /// The structure of the recording that it was found in.
     source: Digest,
     matrix: SparseMatrix,
     probes: Option<Probes>,
     /// Once the plan has been looked at: how its kernels fill the matrix, if they can.
     by_kernel: Option<Option<EntryMap>>,
+    /// The rows that blocks write, and the pattern of the others.
+    by_blocks: Option<(BlockRows, SparseMatrix)>,
 }
 
 #[derive(Debug, Default)]
@@ -35,6 +32,8 @@ pub(super) struct Patterns {
     by_order: [Option<Pattern>; 2],
     /// How the plan with this fingerprint fills a dense Jacobian of this many columns, if it can.
     tall: Option<((Digest, usize), Option<Filling>)>,
+    /// Likewise, the rows that blocks write.
+    tall_by_blocks: Option<((Digest, usize), BlockRows)>,
 }
 
 #[derive(Debug)]
@@ -56,37 +55,62 @@ impl Engine {
     /// Takes out the pattern that holds at `x`, unless it has over `most` entries.
     fn take_pattern(
         &mut self,
-        f: Closure,
+        f: Source,
         x: &[f64],
         order: Order,
         most: usize,
     ) -> Result<Option<Pattern>, Error> {
-        let source = match self.replayer_at(x) {
-            Some(replayer) => replayer.plan.source,
-            None => {
-                self.record(f, x)?;
-                self.plain.fingerprint()
-            }
-        };
+        let source = self.structure(f, x, order)?;
         if let Some(known) =
             self.patterns.by_order[order as usize].take().filter(|known| known.source == source)
         {
             return Ok(Some(known));
         }
-        self.record(f, x)?;
-        let most = most.min(self.memory_limit / ENTRY_BYTES).min(i32::MAX as usize);
-        let matrix = match order {
-            Order::Jacobian => sparse::jacobian_pattern(&self.plain.tape, most),
-            Order::Hessian => sparse::hessian_pattern(&self.plain.tape, most),
+        let most = most.min(self.context.memory_limit / ENTRY_BYTES).min(i32::MAX as usize);
+        let matrix = self.examine(f, x, order, |subject| match order {
+            Order::Jacobian => sparse::jacobian_pattern(subject, most),
+            Order::Hessian => sparse::hessian_pattern(subject, most),
+        })?;
+        let source = self.structure(f, x, order)?;
+        Ok(matrix.map(|matrix| Pattern {
+            source,
+            matrix,
+            probes: None,
+            by_kernel: None,
+            by_blocks: None,
+        }))
+    }
+
+    /// A digest of all that decides a pattern at `x`.
+    fn structure(&mut self, f: Source, x: &[f64], order: Order) -> Result<Digest, Error> {
+        let with = |digest: Digest, call: &Call| {
+            Ok(digest.with(call.facts.wiring).with(call.sparsity(order)?.1))
         };
-        let source = self.plain.fingerprint();
+        if let Some(Replayer { plan, .. }) = self.replayer_at(x) {
+            return plan.calls.iter().flatten().try_fold(plan.source, with);
+        }
+        self.record(f, x)?;
+        let fingerprint = self.plain.fingerprint();
+        self.plain.tape.calls.iter().try_fold(fingerprint, with)
+    }
+
+    /// Finds something out from a recording at `x`, which a plan no longer has.
+    fn examine<R>(
+        &mut self,
+        f: Source,
+        x: &[f64],
+        order: Order,
+        find: impl FnOnce(&Subject) -> R,
+    ) -> Result<R, Error> {
+        self.record(f, x)?;
+        let found = find(&Subject::new(&self.plain.tape, order, 0..self.variables.min(x.len()))?);
         self.reconcile();
-        Ok(matrix.map(|matrix| Pattern { source, matrix, probes: None, by_kernel: None }))
+        Ok(found)
     }
 
     pub fn count_entries(
         &mut self,
-        f: Closure,
+        f: Source,
         x: &[f64],
         order: Order,
         most: usize,
@@ -100,7 +124,7 @@ impl Engine {
     /// The Hessian of the weighted outputs, or without weights the Jacobian.
     pub fn sparse(
         &mut self,
-        f: Closure,
+        f: Source,
         x: &[f64],
         weights: Option<&[f64]>,
     ) -> Result<&SparseMatrix, Error> {
@@ -108,9 +132,10 @@ impl Engine {
         if let Some(weights) = weights {
             check_length("weights", weights.len(), self.outputs(f, x)?)?;
         }
-        let too_dense = Error::MemoryLimit { what: "the sparse matrix", limit: self.memory_limit };
+        let too_dense =
+            Error::MemoryLimit { what: "the sparse matrix", limit: self.context.memory_limit };
         let mut pattern = self.take_pattern(f, x, order, usize::MAX)?.ok_or(too_dense)?;
-        if self.replayer.is_none() {
+        if self.replayer.is_none() && !self.has_blocks() {
             let longest_row =
                 pattern.matrix.row_starts().windows(2).map(|row| row[1] - row[0]).max();
             self.expect_sweeps(longest_row.unwrap_or(0).min(pattern.matrix.rows()));
@@ -123,20 +148,83 @@ impl Engine {
                 Order::Hessian => replayer.map_hessian(&pattern.matrix),
             })
         {
-            replayer.fill(x, weights, map, &mut pattern.matrix.values, self.threads);
+            replayer.fill(x, weights, map, &mut pattern.matrix.values, self.context)?;
             self.policy.replayed(1);
+        } else if order == Order::Jacobian && self.has_blocks() {
+            self.fill_with_blocks(f, x, &mut pattern)?;
         } else {
-            self.fill_by_probes(f, x, weights, &mut pattern)?;
+            self.fill_by_probes(f, x, weights, &mut pattern.matrix, &mut pattern.probes)?;
         }
         Ok(&self.patterns.by_order[order as usize].insert(pattern).matrix)
     }
 
+    fn fill_with_blocks(
+        &mut self,
+        f: Source,
+        x: &[f64],
+        pattern: &mut Pattern,
+    ) -> Result<(), Error> {
+        let Pattern { matrix, probes, by_blocks, .. } = pattern;
+        let at = self.evaluated(f, x)?;
+        let (_, rest) = match by_blocks {
+            Some(known) => {
+                known.0.fill(&at, &mut matrix.values)?;
+                known
+            }
+            None => {
+                let mut values = std::mem::take(&mut matrix.values);
+                let rows = BlockRows::new(&at, |i, j| matrix.position(i, j), &mut values);
+                matrix.values = values;
+                let rest = matrix.without(&rows.as_ref().map_err(Error::clone)?.covered);
+                by_blocks.insert((rows?, rest))
+            }
+        };
+        self.used_blocks();
+        if !rest.values.is_empty() {
+            self.fill_by_probes(f, x, None, rest, probes)?;
+            for row in (0..rest.rows()).filter(|&row| !rest.row_range(row).is_empty()) {
+                let range = matrix.row_range(row);
+                matrix.values[range].copy_from_slice(&rest.values[rest.row_range(row)]);
+            }
+        }
+        Ok(())
+    }
+
+    /// Counts a matrix that the blocks wrote, and plans if that is now due.
+    fn used_blocks(&mut self) {
+        if self.replayer.is_some() { self.policy.replayed(1) } else { self.expect_sweeps(1) }
+    }
+
+    /// Fills a dense Jacobian if blocks can write all of its rows, and says whether they did.
+    fn fill_tall_with_blocks(
+        &mut self,
+        f: Source,
+        x: &[f64],
+        columns: usize,
+        out: &mut [f64],
+    ) -> Result<bool, Error> {
+        let key = (self.structure(f, x, Order::Jacobian)?, columns);
+        let mut known = self.patterns.tall_by_blocks.take().filter(|known| known.0 == key);
+        let is_whole = |rows: &BlockRows| !rows.is_empty() && !rows.covered.contains(&false);
+        let at = self.evaluated(f, x)?;
+        if let Some((_, rows)) = known.as_mut().filter(|known| is_whole(&known.1)) {
+            rows.fill(&at, out)?;
+        } else if known.is_none() {
+            let position = |row, column| (column < columns).then_some(row * columns + column);
+            known = Some((key, BlockRows::new(&at, position, out)?));
+        }
+        let filled = known.as_ref().is_some_and(|known| is_whole(&known.1));
+        self.patterns.tall_by_blocks = known;
+        Ok(filled)
+    }
+
     fn fill_by_probes(
         &mut self,
-        f: Closure,
+        f: Source,
         x: &[f64],
         weights: Option<&[f64]>,
-        Pattern { matrix, probes, .. }: &mut Pattern,
+        matrix: &mut SparseMatrix,
+        probes: &mut Option<Probes>,
     ) -> Result<(), Error> {
         let probes = probes.get_or_insert_with(|| Probes::new(matrix, weights.is_some()));
         let (rows, columns) = (matrix.rows(), matrix.columns());
@@ -169,7 +257,7 @@ impl Engine {
     /// The dense Hessian of the weighted outputs.
     pub fn hessian(
         &mut self,
-        f: Closure,
+        f: Source,
         x: &[f64],
         weights: &[f64],
         out: &mut [f64],
@@ -181,7 +269,7 @@ impl Engine {
     /// The first `columns` columns of the dense Jacobian.
     pub fn jacobian(
         &mut self,
-        f: Closure,
+        f: Source,
         x: &[f64],
         columns: usize,
         out: &mut [f64],
@@ -199,11 +287,15 @@ impl Engine {
     /// A Jacobian of few columns, at a point whose outputs have just been counted.
     fn tall_jacobian(
         &mut self,
-        f: Closure,
+        f: Source,
         x: &[f64],
         columns: usize,
         out: &mut [f64],
     ) -> Result<(), Error> {
+        if self.has_blocks() && self.fill_tall_with_blocks(f, x, columns, out)? {
+            self.used_blocks();
+            return Ok(());
+        }
         self.expect_sweeps(columns);
         if let Some(replayer) = &mut self.replayer {
             let key = (replayer.plan.source, columns);
@@ -211,8 +303,8 @@ impl Engine {
             let find = || (key, Filling::new(replayer, columns));
             if let (_, Some(filling)) = self.patterns.tall.get_or_insert_with(find) {
                 match filling {
-                    Filling::Rows(map) => replayer.fill_rows(x, map, out, self.threads),
-                    Filling::Entries(map) => replayer.fill(x, None, map, out, self.threads),
+                    Filling::Rows(map) => replayer.fill_rows(x, map, out, self.context.threads),
+                    Filling::Entries(map) => replayer.fill(x, None, map, out, self.context)?,
                 }
                 self.policy.replayed(1);
                 return Ok(());
@@ -242,11 +334,8 @@ impl Engine {
         }
     }
 
-    pub fn linear_outputs(&mut self, f: Closure, x: &[f64]) -> Result<Vec<bool>, Error> {
+    pub fn linear_outputs(&mut self, f: Source, x: &[f64]) -> Result<Vec<bool>, Error> {
         self.replayer_at(x);
-        self.record(f, x)?;
-        let linear = sparse::linear_outputs(&self.plain.tape);
-        self.reconcile();
-        Ok(linear)
+        self.examine(f, x, Order::Hessian, sparse::linear_outputs)
     }
 }

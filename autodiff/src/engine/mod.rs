@@ -1,41 +1,51 @@
 //! Answers each request from a plan if one holds, else from a fresh recording.
 
+mod block_rows;
 mod diagnostics;
 mod matrices;
 mod plain;
 mod policy;
 
 pub use diagnostics::Diagnostics;
-pub(crate) use matrices::Order;
 use matrices::Patterns;
-use plain::Plain;
+use plain::{Plain, Source};
 use policy::Policy;
 pub use policy::Replay;
 
-use crate::Error;
 use crate::error::check_length;
 use crate::plan::{Plan, Replayer};
 use crate::request::Request;
 use crate::simd::Level;
-use crate::tape::{Closure, Node, NonFinite, note_inner_function, skim};
+use crate::tape::{Call, Closure, NonFinite, Skimmed, note_inner_function, skim};
+use crate::{Context, Error};
 
 #[derive(Debug)]
 pub(crate) struct Engine {
-    pub threads: Option<usize>,
-    pub memory_limit: usize,
+    pub context: Context,
     pub policy: Policy,
     /// Whether there is one output, whose weight is always 1.
     scalar: bool,
+    /// Sparse matrices have entries for this many of the inputs at most.
+    variables: usize,
     plain: Plain,
     replayer: Option<Box<Replayer>>,
     patterns: Patterns,
 }
 
+/// The blocks of a plan or a plain tape, at a point.
+struct Evaluated<'a> {
+    inputs: usize,
+    outputs: &'a [u32],
+    /// Each with its index in the recording.
+    calls: Vec<(usize, &'a Call)>,
+    values: &'a [f64],
+}
+
 impl Engine {
     pub fn new(scalar: bool) -> Self {
         Self {
-            threads: None,
-            memory_limit: usize::try_from(4_u64 << 30).unwrap_or(1 << 30),
+            context: Context::DEFAULT,
+            variables: usize::MAX,
             policy: Policy::default(),
             scalar,
             plain: Plain::default(),
@@ -44,10 +54,15 @@ impl Engine {
         }
     }
 
+    /// For sparse matrices in the first inputs alone.
+    pub fn differentiating_in(variables: usize) -> Self {
+        Self { variables, ..Self::new(false) }
+    }
+
     /// Evaluates afresh, and returns the first output's value.
     pub fn evaluate(
         &mut self,
-        f: Closure,
+        f: Source,
         x: &[f64],
         request: Request,
         out: &mut [f64],
@@ -63,7 +78,7 @@ impl Engine {
     /// As `evaluate`, but reuses what is known if the point is the last one.
     pub fn derive(
         &mut self,
-        f: Closure,
+        f: Source,
         x: &[f64],
         request: Request,
         out: &mut [f64],
@@ -72,25 +87,25 @@ impl Engine {
         if self.replayer.is_none() && self.policy.is_due() {
             self.plan(false);
         }
-        if let Some(value) = self.replay(x, request, out) {
+        if let Some(value) = self.replay(x, request, out)? {
             return Ok(value);
         }
-        self.record(f, x)?;
+        self.record_for(f, x, request.weights.is_some())?;
         request.check(x.len(), self.plain.tape.outputs.len(), out)?;
         if self.policy.plans_at_once() {
             // Rounding can fail a guard at the very point that it was recorded at.
             self.plan(!self.plain.tape.guards.is_empty());
-            if let Some(value) = self.replay(x, request, out) {
+            if let Some(value) = self.replay(x, request, out)? {
                 return Ok(value);
             }
         }
         self.policy.swept(&self.plain.tape, 1);
-        Ok(self.plain.answer(request, out))
+        self.plain.answer(request, out)
     }
 
     fn begin(&self) -> Result<(), Error> {
         note_inner_function();
-        if self.threads == Some(0) { Err(Error::NoThreads) } else { Ok(()) }
+        if self.context.threads == Some(0) { Err(Error::NoThreads) } else { Ok(()) }
     }
 
     fn plan(&mut self, keep_tape: bool) {
@@ -103,37 +118,82 @@ impl Engine {
     }
 
     /// Drops the plan if it cannot answer.
-    fn replay(&mut self, x: &[f64], request: Request, out: &mut [f64]) -> Option<f64> {
-        let replayer = self.replayer.as_mut()?;
+    fn replay(
+        &mut self,
+        x: &[f64],
+        request: Request,
+        out: &mut [f64],
+    ) -> Result<Option<f64>, Error> {
+        let Some(replayer) = &mut self.replayer else { return Ok(None) };
         let fits = x.len() == replayer.plan.inputs
             && request.check(x.len(), replayer.plan.outputs.len(), out).is_ok();
-        let value = if fits { replayer.answer(x, request, out, self.threads) } else { None };
-        if value.is_some() {
-            self.policy.replayed(1);
-        } else {
-            self.replayer = None;
-            self.policy.dropped(fits);
+        match fits.then(|| replayer.answer(x, request, out, self.context)) {
+            None | Some(Err(Error::NewPath)) => {
+                self.replayer = None;
+                self.policy.dropped(fits);
+                Ok(None)
+            }
+            Some(outcome) => {
+                self.policy.replayed(1);
+                outcome.map(Some)
+            }
         }
-        value
     }
 
     /// The plan, if its guards hold at `x`. If they do not, it is dropped.
     fn replayer_at(&mut self, x: &[f64]) -> Option<&mut Replayer> {
-        if self.replayer.take_if(|replayer| !replayer.holds_at(x, self.threads)).is_some() {
+        if self.replayer.take_if(|replayer| !replayer.holds_at(x, self.context)).is_some() {
             self.policy.dropped(true);
         }
         self.replayer.as_deref_mut()
     }
 
     /// Makes the plain tape a recording at `x`.
-    fn record(&mut self, f: Closure, x: &[f64]) -> Result<(), Error> {
+    fn record(&mut self, f: Source, x: &[f64]) -> Result<(), Error> {
+        self.record_for(f, x, false)
+    }
+
+    fn record_for(&mut self, f: Source, x: &[f64], vjp_follows: bool) -> Result<(), Error> {
         self.begin()?;
         if !self.plain.is_at(x) {
             self.policy.recording();
-            self.plain.record(f, x, self.memory_limit)?;
+            self.plain.record(f, x, Context { vjp_follows, ..self.context })?;
             self.policy.recorded(&self.plain.tape);
         }
         Ok(())
+    }
+
+    /// Evaluates at `x`, unless that is the last point.
+    fn evaluated(&mut self, f: Source, x: &[f64]) -> Result<Evaluated<'_>, Error> {
+        let context = self.context;
+        if self.replayer_at(x).is_some_and(|replayer| replayer.values_at(x, context).is_err()) {
+            self.replayer = None;
+            self.policy.dropped(true);
+        }
+        if self.replayer.is_none() {
+            self.record(f, x)?;
+        }
+        let Some(replayer) = &mut self.replayer else {
+            let tape = &self.plain.tape;
+            let calls = tape.calls.iter().enumerate().collect();
+            return Ok(Evaluated {
+                inputs: x.len(),
+                outputs: &tape.outputs,
+                calls,
+                values: &tape.values,
+            });
+        };
+        let (plan, values) = replayer.values_at(x, context)?;
+        let calls =
+            (0..).zip(&plan.calls).filter_map(|(at, call)| Some((at, call.as_ref()?))).collect();
+        Ok(Evaluated { inputs: x.len(), outputs: &plan.outputs, calls, values })
+    }
+
+    fn has_blocks(&self) -> bool {
+        match &self.replayer {
+            Some(replayer) => replayer.plan.census.blocks > 0,
+            None => !self.plain.tape.calls.is_empty(),
+        }
     }
 
     /// Frees a recording that was made beside a plan, or drops the plan if they differ.
@@ -151,7 +211,7 @@ impl Engine {
     }
 
     /// The one output at each of the points, which lie end to end.
-    pub fn values(&mut self, f: Closure, points: &[f64], values: &mut [f64]) -> Result<(), Error> {
+    pub fn values(&mut self, f: Source, points: &[f64], values: &mut [f64]) -> Result<(), Error> {
         let inputs = points.len().checked_div(values.len()).unwrap_or(0);
         check_length("points", points.len(), inputs * values.len())?;
         self.begin()?;
@@ -161,9 +221,14 @@ impl Engine {
                 && replayed.is_empty()
                 && inputs == replayer.plan.inputs
                 && inputs > 0
+                && replayer.plan.census.blocks == 0
             {
                 replayed.resize(values.len(), None);
-                replayer.values(&points[index * inputs..], &mut replayed[index..], self.threads);
+                replayer.values(
+                    &points[index * inputs..],
+                    &mut replayed[index..],
+                    self.context.threads,
+                );
                 self.policy.replayed(replayed.iter().flatten().count());
             }
             values[index] = match replayed.get(index) {
@@ -179,7 +244,7 @@ impl Engine {
         Ok(())
     }
 
-    pub fn outputs(&mut self, f: Closure, x: &[f64]) -> Result<usize, Error> {
+    pub fn outputs(&mut self, f: Source, x: &[f64]) -> Result<usize, Error> {
         if let Some(replayer) = self.replayer_at(x) {
             return Ok(replayer.plan.outputs.len());
         }
@@ -189,30 +254,32 @@ impl Engine {
 
     pub fn verify(&mut self, f: Closure, x: &[f64], out: &mut [f64]) -> Result<bool, Error> {
         self.begin()?;
-        let Some(source) = self.replayer_at(x).map(|replayer| replayer.plan.source) else {
+        let context = self.context;
+        let Some(replayer) = self.replayer_at(x) else {
             self.plain.forget_point();
-            self.record(f, x)?;
+            self.record(&f, x)?;
             Request::default().check(x.len(), self.plain.tape.outputs.len(), out)?;
-            self.plain.answer(Request::default(), out);
+            self.plain.answer(Request::default(), out)?;
             return Ok(true);
         };
+        let skimmed = skim(f, x, context);
+        let agrees = skimmed.as_ref().is_ok_and(|Skimmed { fingerprint, block_values, .. }| {
+            *fingerprint == replayer.plan.source && replayer.blocks_give(x, block_values, context)
+        });
         self.policy.calls += 1;
-        let (fingerprint, outputs) = skim(f, x, self.memory_limit)?;
-        if fingerprint != source {
+        let outputs = skimmed?.outputs;
+        if !agrees {
             (self.replayer, self.policy.changed) = (None, true);
         }
         check_length("out", out.len(), outputs.len())?;
         out.copy_from_slice(&outputs);
-        Ok(fingerprint == source)
+        Ok(agrees)
     }
 
     pub fn may_have_kinks(&self) -> bool {
         match &self.replayer {
             Some(replayer) => replayer.plan.may_have_kinks(),
-            None => {
-                !self.plain.tape.guards.is_empty()
-                    || self.plain.tape.nodes.iter().any(Node::has_kink)
-            }
+            None => !self.plain.tape.guards.is_empty() || self.plain.tape.has_kinks(),
         }
     }
 
@@ -223,7 +290,7 @@ impl Engine {
     }
 
     pub fn find_non_finite(&self, f: Closure, x: &[f64]) -> Result<Option<NonFinite>, Error> {
-        NonFinite::find(f, x, self.memory_limit)
+        NonFinite::find(f, x, self.context)
     }
 
     pub fn diagnostics(&self) -> Diagnostics {

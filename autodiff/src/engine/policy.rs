@@ -79,7 +79,8 @@ impl Policy {
 
     pub fn swept(&mut self, tape: &Tape, sweeps: usize) {
         self.sweeps += sweeps;
-        let operations = tape.nodes.len() + tape.tables.coefficients.len() / 4;
+        // Replay keeps a block's recordings, factors and starting points, which is worth a plan.
+        let operations = if tape.calls.is_empty() { tape.cost() } else { LEAST_WORK };
         self.work = self.work.saturating_add(operations.saturating_mul(sweeps));
     }
 

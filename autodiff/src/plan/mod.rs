@@ -12,11 +12,13 @@ mod tests;
 
 use std::ops::Range;
 
+pub(crate) use analyse::Usage;
+pub(crate) use compile::{Target, compile_tape};
 pub(crate) use replay::{EntryMap, Replayer, RowMap};
 
 use crate::digest::Digest;
 use crate::simd::{Layout, Level, Port};
-use crate::tape::{Guard, Node, Tables};
+use crate::tape::{Call, Guard, Node, Tables};
 
 /// Stages in order, over slots of their own numbering. The inputs come first.
 #[derive(Debug)]
@@ -29,6 +31,8 @@ pub(crate) struct Plan {
     /// Whether there are many outputs, and their slots are one run.
     outputs_adjoin: bool,
     pub guards: Vec<Guard>,
+    /// The recording's blocks. One that nothing depends on is gone.
+    pub calls: Vec<Option<Call>>,
     pub census: Census,
     slots: usize,
     stages: Vec<Stage>,
@@ -47,7 +51,14 @@ impl Plan {
             _ => &[],
         });
         let in_lanes = self.routines.iter().flat_map(|routine| &routine.nodes);
-        !self.guards.is_empty() || alone.chain(in_lanes).any(Node::has_kink)
+        !self.guards.is_empty()
+            || alone.chain(in_lanes).any(Node::has_kink)
+            || self.calls.iter().flatten().any(|call| call.facts.may_have_kinks)
+    }
+
+    /// Whether there may be points at which it does not hold.
+    pub fn may_fail(&self) -> bool {
+        !self.guards.is_empty() || self.calls.iter().flatten().any(|call| call.facts.may_branch)
     }
 }
 
@@ -56,6 +67,7 @@ impl Plan {
 pub(crate) struct Census {
     pub kernels: usize,
     pub recurrences: usize,
+    pub blocks: usize,
     pub in_kernels: usize,
     pub in_recurrences: usize,
     pub one_by_one: usize,
@@ -79,6 +91,8 @@ enum Stage {
     Links(Vec<Link>),
     Kernel(Kernel),
     Recurrence(Recurrence),
+    /// One of the plan's `calls`.
+    Block(usize),
 }
 
 #[derive(Clone, Copy, Debug)]

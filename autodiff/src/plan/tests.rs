@@ -6,11 +6,11 @@ use super::{Census, Plan, Replayer};
 use crate::request::Request;
 use crate::simd::Level;
 use crate::tape::Tape;
-use crate::{Dual, Scalar, Var, dot, select};
+use crate::{Context, Dual, Scalar, Var, dot, select};
 
 fn plan(f: impl Fn(&[Var]) -> Var, x: &[f64], level: Level) -> Plan {
     let mut tape = Tape::default();
-    tape.record(&|x, outputs| outputs.push(f(x)), x, usize::MAX).unwrap();
+    tape.record(&|x, outputs| outputs.push(f(x)), x, Context::UNLIMITED).unwrap();
     let source = tape.fingerprint();
     Plan::new(tape, source, true, level)
 }
@@ -61,14 +61,16 @@ fn every_instruction_set_agrees_with_duals() {
             &x,
             Request { direction: None, weights: Some(&[1.0]) },
             &mut gradient,
-            Some(1),
+            Context::DEFAULT,
         );
-        replayer.answer(
-            &x,
-            Request { direction: Some(&v), weights: Some(&[1.0]) },
-            &mut product,
-            Some(1),
-        );
+        replayer
+            .answer(
+                &x,
+                Request { direction: Some(&v), weights: Some(&[1.0]) },
+                &mut product,
+                Context::DEFAULT,
+            )
+            .unwrap();
         assert_relative_eq!(value.unwrap(), everything(&x), max_relative = 1e-13);
         for i in 0..x.len() {
             let expected = along(i);

@@ -15,16 +15,25 @@ use num_traits::{One, Zero};
 pub(crate) use slices::sum_of_products;
 pub use slices::{dot, log_sum_exp, norm};
 
+use crate::block::{Block, plain_value};
 use crate::primitives::{Binary, Primitive, Unary};
 
 /// The few operations on which every method of [`Scalar`] is built. Being
 /// private, it seals `Scalar`, and its names cannot clash with a user's.
 pub(crate) trait Core: Copy {
+    /// Whether it carries no derivative.
+    const IS_PLAIN: bool = false;
+
     fn unary(self, op: Unary) -> Self;
 
     fn binary(self, op: Binary, other: Self) -> Self;
 
     fn custom(self, primitive: Primitive) -> Self;
+
+    fn block<B: Block>(block: B, x: &[Self]) -> Vec<Self>;
+
+    /// The number, if it is the same at every point that a replay could visit, and has no slope.
+    fn as_constant(self) -> Option<f64>;
 
     /// The number, leaving a guard.
     fn read(self) -> f64;
@@ -322,7 +331,26 @@ pub trait Scalar:
 
 impl Scalar for f64 {}
 
+/// The number, if it is sure to depend on no variable. This leaves no guard.
+///
+/// A [`Block`] can keep such operands as data, and so take no derivatives in them.
+#[inline]
+pub fn as_constant<S: Scalar>(number: S) -> Option<f64> {
+    number.as_constant()
+}
+
 impl Core for f64 {
+    const IS_PLAIN: bool = true;
+
+    fn block<B: Block>(mut block: B, x: &[Self]) -> Vec<Self> {
+        plain_value(&mut block, x).unwrap_or_else(|| vec![Self::NAN; block.outputs()])
+    }
+
+    #[inline(always)]
+    fn as_constant(self) -> Option<f64> {
+        Some(self)
+    }
+
     #[inline(always)]
     fn unary(self, op: Unary) -> Self {
         op.value(self)

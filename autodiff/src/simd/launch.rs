@@ -14,7 +14,7 @@ use super::{Aligned, Block, LANES, Layout, Level, Memory, Program, dispatch};
 
 /// In units of `Step::cost`, about 2 ns. Waking a thread takes tens of µs.
 const WORK_PER_THREAD: usize = 60_000;
-const WORK_PER_CHUNK: usize = 6_000;
+pub(crate) const WORK_PER_CHUNK: usize = 6_000;
 const LONGEST_SPIN: Duration = Duration::from_micros(100);
 /// Writes are made by one thread, so they must be a small part of the work.
 const COST_PER_WRITE: usize = 25;
@@ -55,7 +55,10 @@ impl Launch<'_> {
             return;
         }
         let Scratch { scalars, workers, totals, deferred } = scratch;
-        program.run_prologue(layout, memory, scalars);
+        let read = |uniform: usize, plane| {
+            memory.numbers[plane as usize * memory.stride + layout.uniforms[uniform] as usize]
+        };
+        program.run_prologue(read, scalars);
         let (blocks, reductions, stride) =
             (layout.blocks(), program.reductions.len(), memory.stride);
         let chunk_size = (WORK_PER_CHUNK / program.cost).max(4);
@@ -142,7 +145,7 @@ impl Launch<'_> {
 }
 
 /// The threads that this much work pays for. Small work never starts rayon's pool.
-fn thread_count(most: Option<usize>, work: usize) -> usize {
+pub(crate) fn thread_count(most: Option<usize>, work: usize) -> usize {
     match most.unwrap_or(usize::MAX).min(work / WORK_PER_THREAD) {
         0 | 1 => 1,
         threads => threads.min(rayon::current_num_threads()),

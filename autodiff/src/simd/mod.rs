@@ -2,6 +2,7 @@
 //! instructions that the processor turns out to have.
 
 mod aligned;
+mod batch;
 mod dispatch;
 mod lanes;
 mod launch;
@@ -14,9 +15,10 @@ mod program;
 mod transfer;
 
 pub(crate) use aligned::Aligned;
+pub(crate) use batch::{Batch, Bound, load_rows};
 pub(crate) use dispatch::{Vectorized, dispatch, name};
 pub(crate) use fearless_simd::{Level, Simd};
-pub(crate) use launch::{Launch, Scratch, in_parallel};
+pub(crate) use launch::{Launch, Scratch, WORK_PER_CHUNK, in_parallel, thread_count};
 pub(crate) use layout::{Layout, Memory, Plane, Port};
 pub(crate) use math::mul_add;
 pub(crate) use planes::{all_finite, clear, copy_checked, copy_transposed};

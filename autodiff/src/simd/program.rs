@@ -4,7 +4,7 @@
 //! registers from step to step. So a chain of operations reads each operand
 //! once and stores nothing, and one dispatch is spread over 32 lanes.
 
-use super::{Block, Layout, Memory, Plane};
+use super::{Block, Plane};
 use crate::primitives::{Binary, Primitive, Unary};
 
 /// A block that a step can read: a register, or a column of data.
@@ -257,16 +257,13 @@ impl Function1 {
 }
 
 impl Program {
-    pub fn run_prologue(&self, layout: &Layout, memory: &Memory, scalars: &mut Vec<f64>) {
-        let numbers = &memory.numbers[..];
+    /// `read` gives a uniform's number in a plane.
+    pub fn run_prologue(&self, read: impl Fn(usize, Plane) -> f64, scalars: &mut Vec<f64>) {
         scalars.resize(self.prologue.len(), 0.0);
         for (index, &step) in self.prologue.iter().enumerate() {
             scalars[index] = match step {
                 ScalarStep::Constant(number) => number,
-                ScalarStep::Read(uniform, plane) => {
-                    numbers[plane as usize * memory.stride
-                        + layout.uniforms[uniform as usize] as usize]
-                }
+                ScalarStep::Read(uniform, plane) => read(uniform as usize, plane),
                 ScalarStep::Map(f, x) => f.value(scalars[x as usize], &self.primitives),
                 ScalarStep::Zip(op, a, b) => op.value(scalars[a as usize], scalars[b as usize]),
             };

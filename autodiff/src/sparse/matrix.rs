@@ -33,6 +33,27 @@ impl SparseMatrix {
         Some(range.start + self.column_indices[range].binary_search(&column).ok()?)
     }
 
+    /// The first rows, of a matrix that has entries in its first `columns` alone.
+    pub(crate) fn leading(&self, rows: usize, columns: usize) -> Self {
+        let end = self.row_starts[rows];
+        Self {
+            columns,
+            row_starts: self.row_starts[..=rows].to_vec(),
+            column_indices: self.column_indices[..end].to_vec(),
+            values: self.values[..end].to_vec(),
+        }
+    }
+
+    /// The pattern with these rows emptied.
+    pub(crate) fn without(&self, rows: &[bool]) -> Self {
+        let mut rest = Self::without_rows(self.columns);
+        for (row, &emptied) in rows.iter().enumerate() {
+            let columns = self.column_indices[self.row_range(row)].iter().copied();
+            rest.push_row(columns.take_while(|_| !emptied));
+        }
+        rest
+    }
+
     /// Writes the first `columns` columns.
     pub(crate) fn write_dense(&self, columns: usize, out: &mut [f64]) {
         if columns == self.columns && self.values.len() == out.len() {

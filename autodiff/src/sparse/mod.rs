@@ -6,4 +6,4 @@ mod pattern;
 
 pub(crate) use colouring::{Probe, Probes};
 pub use matrix::SparseMatrix;
-pub(crate) use pattern::{hessian_pattern, jacobian_pattern, linear_outputs};
+pub(crate) use pattern::{Subject, hessian_pattern, jacobian_pattern, linear_outputs};

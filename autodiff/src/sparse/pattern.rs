@@ -3,16 +3,35 @@
 //! A set of inputs for every node would make a long sum quadratic. Sets are
 //! therefore kept only where they are needed or shared, and equal sets once.
 
+use std::ops::Range;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::SparseMatrix;
 use crate::digest::FastMap;
 use crate::primitives::Shape;
 use crate::tape::{Form, Node, Op, Tape};
+use crate::{Error, Order, Sparsity};
 
 const NONE: u32 = u32::MAX;
 
-/// Visits the operands that a node has a slope in, with its shape in each.
+/// A recording, and which derivatives are wanted of it.
+pub(crate) struct Subject<'a> {
+    tape: &'a Tape,
+    /// For each of its blocks.
+    blocks: Vec<Arc<Sparsity>>,
+    /// The inputs to differentiate in. The others count as constants.
+    variables: Range<usize>,
+}
+
+impl<'a> Subject<'a> {
+    pub fn new(tape: &'a Tape, order: Order, variables: Range<usize>) -> Result<Self, Error> {
+        let blocks = tape.calls.iter().map(|call| Ok(call.sparsity(order)?.0));
+        Ok(Self { tape, blocks: blocks.collect::<Result<_, Error>>()?, variables })
+    }
+}
+
+/// Visits the operands that a scalar node has a slope in, with its shape in each.
 fn for_each_sloped(tape: &Tape, node: &Node, mut visit: impl FnMut(usize, Shape)) {
     let mut visit = |slot, shape| {
         if shape != Shape::Flat {
@@ -29,7 +48,7 @@ fn for_each_sloped(tape: &Tape, node: &Node, mut visit: impl FnMut(usize, Shape)
             visit(node.second as usize, op.shape().1);
         }
         Op::Custom => visit(first, Shape::Curved),
-        Op::Input | Op::Constant | Op::Dot => {
+        Op::Input | Op::Constant | Op::Dot | Op::Block => {
             node.for_each_operand(&tape.tables, |slot| visit(slot, Shape::Linear))
         }
     }
@@ -55,7 +74,13 @@ fn count_uses(tape: &Tape) -> Vec<u8> {
     let mut uses = vec![0_u8; tape.nodes.len()];
     tape.outputs.iter().for_each(|&slot| uses[slot as usize] = 1);
     for (slot, node) in tape.nodes.iter().enumerate().rev() {
-        if uses[slot] > 0 {
+        if node.op() == Op::Block && node.second == 0 {
+            let call = &tape.calls[node.first as usize];
+            if uses[call.outputs.clone()].iter().any(|&uses| uses > 0) {
+                // So that the first output, and each operand, gets a set.
+                call.operands.slots().chain([slot]).for_each(|slot| uses[slot] = u8::MAX);
+            }
+        } else if uses[slot] > 0 {
             for_each_sloped(tape, node, |operand, _| {
                 uses[operand] = uses[operand].saturating_add(1)
             });
@@ -66,55 +91,99 @@ fn count_uses(tape: &Tape) -> Vec<u8> {
 
 /// The inputs that nodes depend on.
 struct Supports {
-    /// Each node's index in `sets`, if it has one. Input `i` has the set `i`.
+    /// Each node's index in `sets`, if it has one.
     set_of: Vec<u32>,
+    /// For each block, that of each of its groups.
+    set_of_group: Vec<Vec<u32>>,
+    /// The empty set comes first.
     sets: Vec<Rc<[u32]>>,
+    known: FastMap<Rc<[u32]>, u32>,
+    members: Vec<u32>,
+    /// For each input, the last union that took it in.
+    seen_by: Vec<usize>,
+    unions: usize,
+    /// How many more members the sets may have.
+    budget: usize,
 }
 
 impl Supports {
     /// Finds the sets of the `wanted` nodes, or `None` past `budget` members in all.
-    fn new(tape: &Tape, uses: &[u8], wanted: &[bool], budget: usize) -> Option<Self> {
-        let mut sets: Vec<Rc<[u32]>> =
-            (0..tape.inputs as u32).map(|input| [input].into()).collect();
-        let mut set_of: Vec<u32> = (0..tape.inputs as u32).collect();
-        set_of.resize(tape.nodes.len(), NONE);
-        let mut known: FastMap<Rc<[u32]>, u32> = FastMap::default();
-        let mut seen_by = vec![NONE; tape.inputs];
-        let (mut pending, mut parts, mut members, mut total) =
-            (Vec::new(), Vec::new(), Vec::new(), 0);
+    fn new(subject: &Subject, uses: &[u8], wanted: &[bool], budget: usize) -> Option<Self> {
+        let Subject { tape, blocks, variables } = subject;
+        let singletons = variables.clone().map(|input| [input as u32].into());
+        let mut all = Self {
+            set_of: vec![NONE; tape.nodes.len()],
+            set_of_group: vec![Vec::new(); blocks.len()],
+            sets: [Rc::default()].into_iter().chain(singletons).collect(),
+            known: FastMap::default(),
+            members: Vec::new(),
+            seen_by: vec![0; tape.inputs],
+            unions: 0,
+            budget,
+        };
+        all.set_of[..tape.inputs].fill(0);
+        (1..).zip(variables.clone()).for_each(|(set, input)| all.set_of[input] = set);
+        let (mut pending, mut parts) = (Vec::new(), Vec::new());
         for slot in (tape.inputs..tape.nodes.len()).filter(|&slot| wanted[slot] || uses[slot] > 1) {
+            let node = &tape.nodes[slot];
+            if node.op() == Op::Block && node.second == 0 {
+                all.add_groups(subject, node.first as usize)?;
+            }
             pending.push(slot);
             parts.clear();
             while let Some(next) = pending.pop() {
-                for_each_sloped(tape, &tape.nodes[next], |operand, _| match set_of[operand] {
+                let node = &tape.nodes[next];
+                if node.op() == Op::Block {
+                    let groups = blocks[node.first as usize].groups_of(node.second as usize);
+                    let sets = &all.set_of_group[node.first as usize];
+                    parts.extend(groups.iter().map(|&group| sets[group as usize]));
+                }
+                for_each_sloped(tape, node, |operand, _| match all.set_of[operand] {
                     NONE => pending.push(operand),
                     set if parts.last() != Some(&set) => parts.push(set),
                     _ => {}
                 });
             }
-            if let [only] = parts[..] {
-                set_of[slot] = only;
-                continue;
-            }
-            members.clear();
-            for &input in parts.iter().flat_map(|&part| sets[part as usize].iter()) {
-                if std::mem::replace(&mut seen_by[input as usize], slot as u32) != slot as u32 {
-                    members.push(input);
-                }
-            }
-            members.sort_unstable();
-            set_of[slot] = known.get(&members[..]).copied().unwrap_or_else(|| {
-                let set: Rc<[u32]> = members[..].into();
-                total += set.len();
-                known.insert(set.clone(), sets.len() as u32);
-                sets.push(set);
-                sets.len() as u32 - 1
-            });
-            if total > budget {
-                return None;
+            all.set_of[slot] = all.union(&parts)?;
+        }
+        Some(all)
+    }
+
+    fn add_groups(&mut self, Subject { tape, blocks, .. }: &Subject, call: usize) -> Option<()> {
+        let set = |operand: Result<u32, f64>| operand.map_or(0, |slot| self.set_of[slot as usize]);
+        let operands: Vec<u32> = tape.calls[call].operands.iter().map(set).collect();
+        let mut parts = Vec::new();
+        for group in 0..blocks[call].group_count() as u32 {
+            parts.clear();
+            parts.extend(blocks[call].members(group).iter().map(|&input| operands[input as usize]));
+            parts.dedup();
+            let set = self.union(&parts)?;
+            self.set_of_group[call].push(set);
+        }
+        Some(())
+    }
+
+    fn union(&mut self, parts: &[u32]) -> Option<u32> {
+        let mut nonempty = parts.iter().filter(|&&part| part != 0);
+        if let (first, None) = (nonempty.next(), nonempty.next()) {
+            return Some(first.copied().unwrap_or(0));
+        }
+        self.unions += 1;
+        self.members.clear();
+        for &input in parts.iter().flat_map(|&part| self.sets[part as usize].iter()) {
+            if std::mem::replace(&mut self.seen_by[input as usize], self.unions) != self.unions {
+                self.members.push(input);
             }
         }
-        Some(Self { set_of, sets })
+        self.members.sort_unstable();
+        if let Some(&known) = self.known.get(&self.members[..]) {
+            return Some(known);
+        }
+        self.budget = self.budget.checked_sub(self.members.len())?;
+        let set: Rc<[u32]> = self.members[..].into();
+        self.known.insert(set.clone(), self.sets.len() as u32);
+        self.sets.push(set);
+        Some(self.sets.len() as u32 - 1)
     }
 }
 
@@ -124,10 +193,11 @@ fn set_budget(tape: &Tape, most: usize) -> usize {
 }
 
 /// The Jacobian's pattern, or `None` if it has more than `most` entries.
-pub(crate) fn jacobian_pattern(tape: &Tape, most: usize) -> Option<SparseMatrix> {
+pub(crate) fn jacobian_pattern(subject: &Subject, most: usize) -> Option<SparseMatrix> {
+    let tape = subject.tape;
     let mut wanted = vec![false; tape.nodes.len()];
     tape.outputs.iter().for_each(|&slot| wanted[slot as usize] = true);
-    let supports = Supports::new(tape, &count_uses(tape), &wanted, set_budget(tape, most))?;
+    let supports = Supports::new(subject, &count_uses(tape), &wanted, set_budget(tape, most))?;
     let mut pattern = SparseMatrix::without_rows(tape.inputs);
     for &slot in &tape.outputs {
         let set = &supports.sets[supports.set_of[slot as usize] as usize];
@@ -140,14 +210,16 @@ pub(crate) fn jacobian_pattern(tape: &Tape, most: usize) -> Option<SparseMatrix>
 }
 
 /// The union of the outputs' Hessian patterns, or `None` past `most` entries.
-pub(crate) fn hessian_pattern(tape: &Tape, most: usize) -> Option<SparseMatrix> {
+pub(crate) fn hessian_pattern(subject: &Subject, most: usize) -> Option<SparseMatrix> {
+    let tape = subject.tape;
     let uses = count_uses(tape);
     let live = || tape.nodes.iter().zip(&uses).filter(|(_, uses)| **uses > 0).map(|(node, _)| node);
     let mut wanted = vec![false; tape.nodes.len()];
     live().for_each(|node| {
         for_each_interaction(tape, node, |a, b| (wanted[a], wanted[b]) = (true, true))
     });
-    let Supports { set_of, sets } = Supports::new(tape, &uses, &wanted, set_budget(tape, most))?;
+    let Supports { set_of, set_of_group, sets, .. } =
+        Supports::new(subject, &uses, &wanted, set_budget(tape, most))?;
 
     // The pattern is a union of blocks, each the product of two sets.
     let mut blocks = Vec::new();
@@ -156,6 +228,12 @@ pub(crate) fn hessian_pattern(tape: &Tape, most: usize) -> Option<SparseMatrix> 
             blocks.extend([(set_of[a], set_of[b]), (set_of[b], set_of[a])])
         });
     });
+    for (sparsity, set_of) in subject.blocks.iter().zip(&set_of_group).filter(|at| !at.1.is_empty())
+    {
+        let pairs =
+            sparsity.couplings().iter().map(|pair| pair.map(|group| set_of[group as usize]));
+        blocks.extend(pairs.flat_map(|[a, b]| [(a, b), (b, a)]));
+    }
     blocks.sort_unstable();
     blocks.dedup();
     let mut partners = vec![Vec::new(); tape.inputs];
@@ -188,11 +266,19 @@ pub(crate) fn hessian_pattern(tape: &Tape, most: usize) -> Option<SparseMatrix> 
 
 /// Which outputs are affine in the inputs everywhere. A guard rules out all:
 /// beyond it the closure may compute anything.
-pub(crate) fn linear_outputs(tape: &Tape) -> Vec<bool> {
-    let mut linear = Vec::with_capacity(tape.nodes.len());
+pub(crate) fn linear_outputs(Subject { tape, blocks, .. }: &Subject) -> Vec<bool> {
+    let mut linear: Vec<bool> = Vec::with_capacity(tape.nodes.len());
     for node in &tape.nodes {
         let mut affine = node.is_affine();
         node.for_each_operand(&tape.tables, |operand| affine &= linear[operand]);
+        if node.op() == Op::Block {
+            let call = &tape.calls[node.first as usize];
+            affine = linear.get(call.outputs.start).copied().unwrap_or_else(|| {
+                !(call.facts.may_branch || call.facts.may_have_kinks)
+                    && blocks[node.first as usize].couplings().is_empty()
+                    && call.operands.slots().all(|operand| linear[operand])
+            });
+        }
         linear.push(affine);
     }
     tape.outputs.iter().map(|&slot| tape.guards.is_empty() && linear[slot as usize]).collect()

@@ -32,7 +32,11 @@ impl Fingerprint {
     }
 
     /// Takes in all that the tape still holds.
-    pub fn finish(mut self, tape: &Tape) -> Digest {
+    pub fn finish(self, tape: &Tape) -> Digest {
+        self.without_guards(tape).with(tape.guard_digest().word())
+    }
+
+    fn without_guards(mut self, tape: &Tape) -> Digest {
         let last = self.absorb(&tape.nodes, &tape.tables.coefficients).map(f64::to_bits);
         let slots =
             tape.tables.lists.iter().flatten().chain(&tape.outputs).map(|&slot| slot.into());
@@ -40,13 +44,19 @@ impl Fingerprint {
             tape.tables.primitives.iter().flat_map(Primitive::identity).map(|word| word as u64);
         let words =
             self.chains.map(Digest::word).into_iter().chain(last).chain(slots).chain(primitives);
-        words.fold(tape.guard_digest(), Digest::with)
+        words.fold(Digest::default(), Digest::with)
     }
 }
 
 impl Tape {
     pub fn fingerprint(&self) -> Digest {
         Fingerprint::default().finish(self)
+    }
+
+    /// The same for recordings that differ only in the values that their guards found.
+    pub fn shape(&self) -> Digest {
+        let slots = self.guards.iter().map(|guard| guard.slot.into());
+        slots.fold(Fingerprint::default().without_guards(self), Digest::with)
     }
 
     /// Tells apart the paths that a pure closure can take.

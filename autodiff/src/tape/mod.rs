@@ -1,13 +1,23 @@
 //! The recording of one call: its operations, values and guards.
 
+mod apart;
+mod apply;
+mod call;
+mod evaluate;
 mod fingerprint;
 mod non_finite;
+mod operands;
 mod recorder;
 pub(crate) mod sweep;
 mod var;
 
+pub(crate) use apart::{Apart, Captured, Fork, Forks, Lookup, look_up};
+pub(crate) use apply::{current_mode, recorded_constant, within};
+pub(crate) use call::Call;
+pub(crate) use evaluate::Derivatives;
 pub use non_finite::NonFinite;
-pub(crate) use recorder::{Closure, note_inner_function, skim};
+pub use recorder::fail;
+pub(crate) use recorder::{Closure, Mode, Skimmed, note_inner_function, skim};
 pub use var::Var;
 
 use crate::primitives::{Binary, Primitive, Shape, Unary};
@@ -32,6 +42,9 @@ pub(crate) enum Op {
     Custom,
     /// `first` indexes [`Tables::lists`], and the coefficients start at `second`.
     Dot,
+    /// Output `second` of the block `first` of [`Tape::calls`]. The outputs share their operands,
+    /// so each pass visits those once, from the call.
+    Block,
 }
 
 /// An operation with its code: one byte that the planner's passes can test and
@@ -44,7 +57,7 @@ pub(crate) struct Head {
 }
 
 /// Codes from here on read the slot `first`…
-const READS_FIRST: u8 = 3;
+const READS_FIRST: u8 = 4;
 /// …and from here on `second` too.
 const READS_BOTH: u8 = 128;
 
@@ -55,8 +68,9 @@ impl Op {
             Self::Input => 0,
             Self::Constant => 1,
             Self::Dot => 2,
+            Self::Block => 3,
             Self::Custom => READS_FIRST,
-            Self::Unary(op) => 4 + op as u8,
+            Self::Unary(op) => 5 + op as u8,
             Self::Binary(op, Form::Left) => 64 + op as u8,
             Self::Binary(op, Form::Right) => 96 + op as u8,
             Self::Binary(op, Form::Both) => READS_BOTH + op as u8,
@@ -69,7 +83,7 @@ impl Op {
     }
 }
 
-const _: () = assert!(Unary::COUNT <= 60 && Binary::ALL.len() <= 32, "the codes overlap");
+const _: () = assert!(Unary::COUNT <= 59 && Binary::ALL.len() <= 32, "the codes overlap");
 
 /// One operation. A *slot* is a node's index, and holds its value.
 #[derive(Clone, Copy, Debug)]
@@ -99,7 +113,7 @@ impl Node {
         self.head.code
     }
 
-    /// The slots that it reads, apart from a dot product's.
+    /// The slots that it reads, apart from a dot product's or a block's.
     #[inline(always)]
     pub fn operands(&self) -> [Option<usize>; 2] {
         [
@@ -146,7 +160,7 @@ impl Node {
             Op::Unary(Unary::Abs | Unary::Sqrt | Unary::Fract) | Op::Custom => true,
             Op::Unary(op) => op.shape() == Shape::Flat,
             Op::Binary(op, _) => !matches!(op, Add | Sub | Mul | Div | Chain | Powi),
-            Op::Input | Op::Constant | Op::Dot => false,
+            Op::Input | Op::Constant | Op::Dot | Op::Block => false,
         }
     }
 
@@ -205,9 +219,28 @@ pub(crate) struct Tape {
     pub outputs: Vec<u32>,
     pub guards: Vec<Guard>,
     pub tables: Tables,
+    /// The blocks, in order.
+    pub calls: Vec<Call>,
 }
 
 impl Tape {
+    /// Whether the slopes can jump along this path.
+    pub fn has_kinks(&self) -> bool {
+        self.nodes.iter().any(Node::has_kink)
+            || self.calls.iter().any(|call| call.facts.may_have_kinks)
+    }
+
+    /// Whether one of its blocks may meet a path that it has not recorded.
+    pub fn may_branch_inside(&self) -> bool {
+        self.calls.iter().any(|call| call.facts.may_branch)
+    }
+
+    /// Roughly the arithmetic operations in one value.
+    pub fn cost(&self) -> usize {
+        let own = self.nodes.len() + self.tables.coefficients.len() / 4;
+        self.calls.iter().fold(own, |sum, call| sum.saturating_add(call.facts.cost))
+    }
+
     pub fn bytes(&self) -> usize {
         self.nodes.len() * NODE_BYTES
             + size_of_val(self.guards.as_slice())

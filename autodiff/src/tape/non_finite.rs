@@ -3,10 +3,11 @@
 use std::fmt;
 use std::panic::Location;
 
+use super::recorder::{Mode, Recorder};
 use super::sweep::operands;
 use super::{Closure, Op, Tape};
-use crate::Error;
 use crate::scalar::Core;
+use crate::{Context, Error};
 
 /// The first operation that made a function's value or derivative infinite or NaN.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +23,10 @@ pub struct NonFinite {
     pub output: usize,
     /// Where the function's source applies it.
     pub location: Option<&'static Location<'static>>,
+    /// Where in the data that was, such as "row 3 of a table".
+    pub place: Option<String>,
+    /// What a [`Block`](crate::Block) gave as the reason, such as "the matrix is singular".
+    pub reason: Option<String>,
 }
 
 impl fmt::Display for NonFinite {
@@ -36,24 +41,33 @@ impl fmt::Display for NonFinite {
             (op, _) => write!(f, "`{op}`")?,
         }
         write!(f, " is not finite")?;
-        self.location.map_or(Ok(()), |at| write!(f, " at {}:{}", at.file(), at.line()))
+        self.location.map_or(Ok(()), |at| write!(f, " at {}:{}", at.file(), at.line()))?;
+        self.place.iter().try_for_each(|place| write!(f, ", in {place}"))?;
+        self.reason.iter().try_for_each(|reason| write!(f, ", because {reason}"))
     }
 }
 
 impl NonFinite {
     /// Records once to find the node, and again to learn its place in the
     /// source, so that ordinary recordings need store no places.
-    pub(crate) fn find(f: Closure, x: &[f64], limit: usize) -> Result<Option<Self>, Error> {
-        let mut tape = Tape::default();
-        tape.record(f, x, limit)?;
-        let bad_value = first_spoiler(&tape, &tape.values);
-        let Some((output, slot)) = bad_value.or_else(|| first_spoiler(&tape, &slope_sizes(&tape)))
-        else {
-            return Ok(None);
+    pub(crate) fn find(f: Closure, x: &[f64], context: Context) -> Result<Option<Self>, Error> {
+        let record = |watch| {
+            let mut recorder = Recorder { context, mode: Mode::Diagnosis, watch, ..Recorder::IDLE };
+            recorder.run(f, x).map(|_| recorder)
         };
+        let tape = record(usize::MAX)?.tape;
+        let bad_value = first_spoiler(&tape, &tape.values);
+        let bad_slope = || first_spoiler(&tape, &tape.slope_sizes(&tape.values, 0));
+        let Some((output, slot)) = bad_value.or_else(bad_slope) else { return Ok(None) };
         let node = &tape.nodes[slot];
         let operand = || vec![tape.values[node.first as usize]];
+        let mut reason = None;
         let (operation, operands) = match node.op() {
+            Op::Block => {
+                let call = &tape.calls[node.first as usize];
+                reason = call.undefined();
+                (call.facts.name, Vec::new())
+            }
             Op::Input => ("input", vec![x[slot]]),
             Op::Constant => ("constant", vec![node.constant()]),
             Op::Unary(op) => (op.name(), operand()),
@@ -71,22 +85,39 @@ impl NonFinite {
                 (op.name(), <[f64; 2]>::from(operands(node, form, &tape.values[..])).to_vec())
             }
         };
-        let location = tape.record_watching(f, x, limit, slot)?;
-        Ok(Some(Self { operation, operands, in_derivative: bad_value.is_none(), output, location }))
+        drop(tape);
+        let Recorder { location, places, .. } = record(slot)?;
+        let place = (!places.is_empty()).then(|| places.join(", in "));
+        let in_derivative = bad_value.is_none();
+        Ok(Some(Self { operation, operands, in_derivative, output, location, place, reason }))
     }
 }
 
-/// A bound on each node's derivatives, which is finite exactly where they are.
-fn slope_sizes(tape: &Tape) -> Vec<f64> {
-    let mut sizes = vec![1.0; tape.inputs];
-    for (slot, node) in tape.nodes.iter().enumerate().skip(tape.inputs) {
-        let mut size = 0.0;
-        tape.sweep().slopes(node, slot, &tape.values[..], |operand, slope: f64| {
-            size += slope.abs().chain(sizes[operand])
-        });
-        sizes.push(size);
+impl Tape {
+    /// A bound on each node's derivatives in the inputs from `first` on, which is finite exactly
+    /// where they are.
+    pub(crate) fn slope_sizes(&self, values: &[f64], first: usize) -> Vec<f64> {
+        let mut sizes = vec![0.0; self.nodes.len()];
+        sizes[first..self.inputs].fill(1.0);
+        for (slot, node) in self.nodes.iter().enumerate().skip(self.inputs) {
+            if node.op() != Op::Block {
+                let mut size = 0.0;
+                self.sweep().slopes(node, slot, values, |operand, slope: f64| {
+                    size += slope.abs().chain(sizes[operand])
+                });
+                sizes[slot] = size;
+            } else if let (call, 0) = (&self.calls[node.first as usize], node.second) {
+                if call.tangent(values, &mut sizes).is_err() {
+                    let total = call.operands.slots().map(|operand| sizes[operand]).sum();
+                    sizes[call.outputs.clone()].fill(total);
+                }
+                // Slopes that happen to cancel are not absent.
+                let outputs = sizes[call.outputs.clone()].iter_mut();
+                outputs.for_each(|size| *size = size.abs() + f64::MIN_POSITIVE);
+            }
+        }
+        sizes
     }
-    sizes
 }
 
 /// The first output that is not finite, and the node where that began. Walking
@@ -96,11 +127,17 @@ fn first_spoiler(tape: &Tape, numbers: &[f64]) -> Option<(usize, usize)> {
     let mut slot = tape.outputs[output] as usize;
     loop {
         let mut earliest = slot;
-        tape.nodes[slot].for_each_operand(&tape.tables, |operand| {
+        let mut visit = |operand: usize| {
             if !numbers[operand].is_finite() {
                 earliest = earliest.min(operand);
             }
-        });
+        };
+        match &tape.nodes[slot] {
+            node if node.op() == Op::Block => {
+                tape.calls[node.first as usize].operands.slots().for_each(visit)
+            }
+            node => node.for_each_operand(&tape.tables, &mut visit),
+        }
         if earliest == slot {
             return Some((output, slot));
         }

@@ -8,12 +8,13 @@ use std::mem::{self, ManuallyDrop};
 use std::panic::Location;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use super::apart::Captures;
 use super::fingerprint::Fingerprint;
-use super::{Guard, Head, NODE_BYTES, Node, Op, Tables, Tape, Var};
-use crate::Error;
+use super::{Guard, Head, NODE_BYTES, Node, Op, READS_BOTH, Tables, Tape, Var};
 use crate::digest::Digest;
 use crate::primitives::Primitive;
 use crate::primitives::Shape::Flat;
+use crate::{Context, Error};
 
 /// A user's function, which appends its outputs to the vector.
 pub(crate) type Closure<'a> = &'a dyn Fn(&[Var], &mut Vec<Var>);
@@ -25,22 +26,39 @@ const RECENT_LISTS: usize = 16;
 /// Leaves the top of the range free for markers.
 const MOST_NODES: usize = i32::MAX as usize;
 
-struct Recorder {
-    tape: Tape,
+/// What a recording is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Plain,
+    /// It is a table's row, and will run in lanes.
+    Row,
+    /// It is searched for the cause of a NaN.
+    Diagnosis,
+}
+
+pub(super) struct Recorder {
+    pub tape: Tape,
     /// Marks the `Var`s of this recording; 0 while there is none.
-    tag: u32,
+    pub tag: u32,
     /// Nodes from here on go through [`Recorder::admit`].
-    room: usize,
-    limit: usize,
-    fault: Option<Error>,
-    /// The slot whose place in the user's code is wanted.
-    watch: usize,
-    location: Option<&'static Location<'static>>,
-    ran_inner_function: bool,
-    /// If only the fingerprint is wanted, what it has taken in and the tape has dropped.
-    skimmed: Option<Fingerprint>,
+    pub room: usize,
     /// The id of the tape's first node.
-    first_id: u64,
+    pub first_id: u64,
+    pub context: Context,
+    pub mode: Mode,
+    pub fault: Option<Error>,
+    pub call_bytes: usize,
+    /// If the closure may capture the variables of another recording.
+    pub captures: Option<Box<Captures>>,
+    /// The slot whose place in the user's code, and data, is wanted.
+    pub watch: usize,
+    pub location: Option<&'static Location<'static>>,
+    pub places: Vec<String>,
+    pub ran_inner_function: bool,
+    /// If only the fingerprint is wanted, what it has taken in and the tape has dropped.
+    pub skimmed: Option<Fingerprint>,
+    /// In that case, each block's outputs.
+    pub block_values: Vec<Vec<f64>>,
 }
 
 thread_local! {
@@ -49,12 +67,12 @@ thread_local! {
 }
 
 #[inline(always)]
-fn with_active<R>(action: impl FnOnce(&mut Recorder) -> R) -> R {
+pub(super) fn with_active<R>(action: impl FnOnce(&mut Recorder) -> R) -> R {
     ACTIVE.with(|active| action(&mut active.borrow_mut()))
 }
 
 impl Recorder {
-    const IDLE: Self = Self {
+    pub const IDLE: Self = Self {
         tape: Tape {
             nodes: Vec::new(),
             values: Vec::new(),
@@ -62,10 +80,16 @@ impl Recorder {
             outputs: Vec::new(),
             guards: Vec::new(),
             tables: Tables { primitives: Vec::new(), lists: Vec::new(), coefficients: Vec::new() },
+            calls: Vec::new(),
         },
         tag: 0,
         room: 0,
-        limit: 0,
+        context: Context::DEFAULT,
+        mode: Mode::Plain,
+        call_bytes: 0,
+        captures: None,
+        places: Vec::new(),
+        block_values: Vec::new(),
         fault: None,
         watch: usize::MAX,
         location: None,
@@ -75,12 +99,12 @@ impl Recorder {
     };
 
     #[inline(always)]
-    fn owns(&self, id: u64) -> bool {
+    pub fn owns(&self, id: u64) -> bool {
         (id >> 32) as u32 == self.tag
     }
 
     #[inline(always)]
-    fn append(&mut self, node: Node, value: f64) -> u64 {
+    pub fn append(&mut self, node: Node, value: f64) -> u64 {
         let slot = self.tape.nodes.len();
         self.tape.nodes.push(node);
         self.tape.values.push(value);
@@ -94,16 +118,27 @@ impl Recorder {
         }
     }
 
-    fn overflow(&mut self) {
-        self.fail(Error::MemoryLimit { what: "the recording", limit: self.limit });
+    pub fn next_slot(&self) -> usize {
+        self.first_id as u32 as usize + self.tape.nodes.len()
+    }
+
+    /// Makes sure of the memory for more nodes.
+    pub fn reserve(&mut self, more: usize) -> bool {
+        self.next_slot() + more <= MOST_NODES
+            && self.tape.nodes.try_reserve(more).is_ok()
+            && self.tape.values.try_reserve(more).is_ok()
+    }
+
+    pub fn overflow(&mut self) {
+        self.fail(Error::MemoryLimit { what: "the recording", limit: self.context.memory_limit });
     }
 
     /// What is skimmed counts too, so that a closure that never ends is still noticed.
-    fn bytes_left(&self) -> usize {
+    pub fn bytes_left(&self) -> usize {
         let skimmed = self
             .skimmed
             .map_or(0, |taken| taken.nodes * NODE_BYTES + taken.coefficients * size_of::<f64>());
-        self.limit.saturating_sub(self.tape.bytes() + skimmed)
+        self.context.memory_limit.saturating_sub(self.tape.bytes() + self.call_bytes + skimmed)
     }
 
     fn skim(&mut self) {
@@ -119,7 +154,7 @@ impl Recorder {
 
     /// Everything rare about one more node; false if it cannot be recorded.
     #[cold]
-    fn admit(&mut self, owned: bool, location: &'static Location<'static>) -> bool {
+    pub fn admit(&mut self, owned: bool, location: &'static Location<'static>) -> bool {
         if !owned {
             self.fail(Error::ForeignVar);
         }
@@ -128,14 +163,11 @@ impl Recorder {
         }
         self.skim();
         let slot = self.tape.nodes.len();
-        let spare = (self.bytes_left() / NODE_BYTES)
-            .min(MOST_NODES.saturating_sub(self.first_id as u32 as usize + slot));
+        let spare =
+            (self.bytes_left() / NODE_BYTES).min(MOST_NODES.saturating_sub(self.next_slot()));
         let more =
             spare.min(if self.skimmed.is_some() { 1 << 10 } else { slot.clamp(64, 1 << 16) });
-        if more == 0
-            || self.tape.nodes.try_reserve(more).is_err()
-            || self.tape.values.try_reserve(more).is_err()
-        {
+        if more == 0 || !self.reserve(more) {
             self.overflow();
             return false;
         }
@@ -172,8 +204,8 @@ impl Recorder {
 /// Records a node whose variable operands are `a` and `b`, and returns its id.
 #[inline(never)]
 #[track_caller]
-pub(super) fn push(head: Head, a: u64, b: u64, second: u64, value: f64) -> u64 {
-    let node = Node { head, first: a as u32, second };
+pub(super) fn push(head: Head, a: Var, b: Var, second: u64, value: f64) -> u64 {
+    let node = Node { head, first: a.id as u32, second };
     // The common case makes no call, and so saves no registers.
     let recorded = ACTIVE.try_with(|active| {
         let mut recorder = active.try_borrow_mut().ok()?;
@@ -181,7 +213,7 @@ pub(super) fn push(head: Head, a: u64, b: u64, second: u64, value: f64) -> u64 {
         let fits = (nodes.len() < recorder.room)
             & (nodes.len() < nodes.capacity())
             & (values.len() < values.capacity());
-        (fits & recorder.owns(a) & recorder.owns(b)).then(|| recorder.append(node, value))
+        (fits & recorder.owns(a.id) & recorder.owns(b.id)).then(|| recorder.append(node, value))
     });
     match recorded {
         Ok(Some(id)) => id,
@@ -192,10 +224,14 @@ pub(super) fn push(head: Head, a: u64, b: u64, second: u64, value: f64) -> u64 {
 #[cold]
 #[inline(never)]
 #[track_caller]
-fn push_slowly(head: Head, a: u64, b: u64, second: u64, value: f64) -> u64 {
+fn push_slowly(head: Head, a: Var, b: Var, second: u64, value: f64) -> u64 {
     let location = Location::caller();
     with_active(|recorder| {
-        let admitted = recorder.admit(recorder.owns(a) && recorder.owns(b), location);
+        let (a, b) = (recorder.adopt(a), recorder.adopt(b));
+        let second = if head.code >= READS_BOTH { u64::from(b as u32) } else { second };
+        let owned = recorder.owns(a) && recorder.owns(b);
+        let has_room = owned && recorder.tape.nodes.len() < recorder.room;
+        let admitted = has_room || recorder.admit(owned, location);
         if admitted { recorder.append(Node { head, first: a as u32, second }, value) } else { 0 }
     })
 }
@@ -235,12 +271,13 @@ pub(super) fn push_dot(
 /// Notes that the closure has seen this variable's value.
 pub(super) fn guard(variable: Var) {
     with_active(|recorder| {
-        if !recorder.owns(variable.id) {
+        let id = recorder.adopt(variable);
+        if !recorder.owns(id) {
             recorder.fail(Error::ForeignVar);
         } else if recorder.bytes_left() == 0 {
             recorder.overflow();
         } else {
-            recorder.tape.guards.push(Guard { slot: variable.id as u32, value: variable.value });
+            recorder.tape.guards.push(Guard { slot: id as u32, value: variable.value });
         }
     });
 }
@@ -260,7 +297,11 @@ pub(super) fn register(primitive: Primitive) -> u64 {
     })
 }
 
-pub(super) fn fail(error: Error) {
+/// Makes the [`Function`](crate::Function) that this thread is recording return `error`, unless it
+/// has one already. The closure runs on, and should go on with NaN.
+///
+/// Outside a recording, nothing happens.
+pub fn fail(error: Error) {
     with_active(|recorder| recorder.fail(error));
 }
 
@@ -285,6 +326,13 @@ impl Drop for Installed<'_> {
     }
 }
 
+/// Runs code that has no part in this thread's recording.
+pub(super) fn suspended<R>(action: impl FnOnce() -> R) -> R {
+    let mut idle = Recorder::IDLE;
+    let _installed = Installed::new(&mut idle);
+    action()
+}
+
 fn fresh_tag() -> u32 {
     static NEXT: AtomicU32 = AtomicU32::new(0);
     NEXT.fetch_add(1, Ordering::Relaxed) % u32::MAX + 1
@@ -292,9 +340,10 @@ fn fresh_tag() -> u32 {
 
 impl Recorder {
     /// Calls the closure with this as the thread's recorder, and returns its outputs.
-    fn run(&mut self, f: Closure, x: &[f64]) -> Result<Vec<Var>, Error> {
-        if x.len() > MOST_NODES.min(self.limit / NODE_BYTES) {
-            return Err(Error::MemoryLimit { what: "the recording", limit: self.limit });
+    pub fn run(&mut self, f: Closure, x: &[f64]) -> Result<Vec<Var>, Error> {
+        let limit = self.context.memory_limit;
+        if x.len() > MOST_NODES.min(limit / NODE_BYTES) {
+            return Err(Error::MemoryLimit { what: "the recording", limit });
         }
         self.tape.nodes.resize(x.len(), Node::INPUT);
         self.tape.values.extend(x);
@@ -310,8 +359,11 @@ impl Recorder {
 
         for output in &outputs {
             let constant = Node::new(Op::Constant, 0, output.value.to_bits());
-            let id =
-                if output.is_constant() { self.append(constant, output.value) } else { output.id };
+            let id = if output.is_constant() {
+                self.append(constant, output.value)
+            } else {
+                self.adopt(*output)
+            };
             if !self.owns(id) {
                 self.fail(Error::ForeignVar);
             }
@@ -328,32 +380,30 @@ impl Recorder {
     }
 }
 
-/// The fingerprint and the outputs of `f` at `x`, without the memory for a whole recording.
-pub(crate) fn skim(f: Closure, x: &[f64], limit: usize) -> Result<(Digest, Vec<f64>), Error> {
-    let mut recorder = Recorder { limit, skimmed: Some(Fingerprint::default()), ..Recorder::IDLE };
+/// What is kept of a recording that there is no memory for.
+pub(crate) struct Skimmed {
+    pub fingerprint: Digest,
+    pub outputs: Vec<f64>,
+    /// The outputs of each block.
+    pub block_values: Vec<Vec<f64>>,
+}
+
+pub(crate) fn skim(f: Closure, x: &[f64], context: Context) -> Result<Skimmed, Error> {
+    let skimmed = Some(Fingerprint::default());
+    let mut recorder = Recorder { context, skimmed, ..Recorder::IDLE };
     let outputs = recorder.run(f, x)?.iter().map(|output| output.value).collect();
-    Ok((recorder.skimmed.unwrap_or_default().finish(&recorder.tape), outputs))
+    let fingerprint = recorder.skimmed.unwrap_or_default().finish(&recorder.tape);
+    Ok(Skimmed { fingerprint, outputs, block_values: recorder.block_values })
 }
 
 impl Tape {
     /// Replaces this recording by one of `f` at `x`, reusing its memory.
-    pub fn record(&mut self, f: Closure, x: &[f64], limit: usize) -> Result<(), Error> {
-        self.record_watching(f, x, limit, usize::MAX).map(drop)
-    }
-
-    /// Also returns the place in the user's code that wrote the slot `watch`.
-    pub(super) fn record_watching(
-        &mut self,
-        f: Closure,
-        x: &[f64],
-        limit: usize,
-        watch: usize,
-    ) -> Result<Option<&'static Location<'static>>, Error> {
+    pub fn record(&mut self, f: Closure, x: &[f64], context: Context) -> Result<(), Error> {
         self.clear();
-        let mut recorder = Recorder { tape: mem::take(self), limit, watch, ..Recorder::IDLE };
+        let mut recorder = Recorder { tape: mem::take(self), context, ..Recorder::IDLE };
         recorder.run(f, x)?;
         *self = recorder.tape;
-        Ok(recorder.location)
+        Ok(())
     }
 
     /// Whether the closure read a number that has a derivative.
@@ -370,6 +420,7 @@ impl Tape {
         self.values.clear();
         self.outputs.clear();
         self.guards.clear();
+        self.calls.clear();
         self.tables.primitives.clear();
         self.tables.lists.clear();
         self.tables.coefficients.clear();

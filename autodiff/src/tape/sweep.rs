@@ -56,7 +56,7 @@ impl Slots<Dual> for TangentsOf<'_> {
     }
 }
 
-/// Nodes that fill consecutive slots from `start`.
+/// Nodes that fill consecutive slots from `start`. Blocks among them are passed over.
 #[derive(Clone, Copy)]
 pub(crate) struct Sweep<'a> {
     pub nodes: &'a [Node],
@@ -69,7 +69,7 @@ impl Sweep<'_> {
         for (node, slot) in self.nodes.iter().zip(self.start..) {
             let first = node.first as usize;
             values[slot] = match node.op() {
-                Op::Input => continue,
+                Op::Input | Op::Block => continue,
                 Op::Constant => node.constant().into(),
                 Op::Unary(op) => values[first].unary(op),
                 Op::Custom => values[first].custom(self.tables.primitive(node)),
@@ -87,7 +87,7 @@ impl Sweep<'_> {
 
     pub fn tangents(self, values: &[f64], tangents: &mut [f64]) {
         for (node, slot) in self.nodes.iter().zip(self.start..) {
-            if node.op() != Op::Input {
+            if !matches!(node.op(), Op::Input | Op::Block) {
                 let mut sum = 0.0;
                 self.slopes(node, slot, values, |operand, slope: f64| {
                     sum += slope.chain(tangents[operand])
@@ -126,7 +126,7 @@ impl Sweep<'_> {
     ) {
         let first = node.first as usize;
         match node.op() {
-            Op::Input | Op::Constant => {}
+            Op::Input | Op::Constant | Op::Block => {}
             // Naming the common operations compiles each with its rule inlined.
             Op::Binary(Binary::Add, form) => {
                 binary_slopes(Binary::Add, form, node, slot, values, visit)

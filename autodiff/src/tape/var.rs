@@ -3,10 +3,10 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::{Form, Op, recorder};
+use super::{Form, Op, apply, recorder};
 use crate::primitives::{Binary, Primitive, Unary};
 use crate::scalar::{Core, sum_of_products};
-use crate::{Error, Scalar};
+use crate::{Block, Error, Scalar};
 
 /// A number that records what is done to it, so that it can be differentiated.
 ///
@@ -34,6 +34,16 @@ impl Var {
         Self { value, id, thread: PhantomData }
     }
 
+    /// Its place in the order of its recording.
+    pub(crate) fn slot(self) -> u32 {
+        self.id as u32
+    }
+
+    /// The number at the point of recording, without a guard.
+    pub(crate) fn peek(self) -> f64 {
+        self.value
+    }
+
     #[inline(always)]
     pub(super) fn is_constant(self) -> bool {
         self.id == 0
@@ -42,7 +52,7 @@ impl Var {
     #[inline(always)]
     #[track_caller]
     fn record(self, op: Op, second: u64, value: f64) -> Self {
-        Self::new(value, recorder::push(op.head(), self.id, self.id, second, value))
+        Self::new(value, recorder::push(op.head(), self, self, second, value))
     }
 
     /// The chain rule's product with a constant, most often 0 or 1.
@@ -78,13 +88,8 @@ impl Core for Var {
             (true, false) => (other, Form::Right, self.value),
             (false, false) => {
                 let slot = u64::from(other.id as u32);
-                let id = recorder::push(
-                    Op::Binary(op, Form::Both).head(),
-                    self.id,
-                    other.id,
-                    slot,
-                    value,
-                );
+                let id =
+                    recorder::push(Op::Binary(op, Form::Both).head(), self, other, slot, value);
                 return Self::new(value, id);
             }
         };
@@ -101,6 +106,16 @@ impl Core for Var {
             return value.into();
         }
         self.record(Op::Custom, recorder::register(primitive), value)
+    }
+
+    #[track_caller]
+    fn block<B: Block>(block: B, x: &[Self]) -> Vec<Self> {
+        apply::apply(block, x)
+    }
+
+    #[inline(always)]
+    fn as_constant(self) -> Option<f64> {
+        self.is_constant().then_some(self.value)
     }
 
     #[inline]

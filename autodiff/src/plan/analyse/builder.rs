@@ -78,6 +78,17 @@ impl<'a> Builder<'a> {
         self.plan.stages.push(Stage::Scalar { nodes, start });
     }
 
+    /// Adds the stage of one of the plan's calls, which still has the recording's slots.
+    pub fn block(&mut self, index: usize) {
+        let Some(call) = &mut self.plan.calls[index] else { return };
+        let start = self.plan.slots;
+        (start as u32..).zip(call.outputs.clone()).for_each(|(new, old)| self.slot_of[old] = new);
+        call.renumber(start, |operand| self.slot_of[operand]);
+        self.plan.slots = call.outputs.end;
+        self.plan.census.blocks += 1;
+        self.plan.stages.push(Stage::Block(index));
+    }
+
     /// Copies a dot product's list and coefficients to the plan's own tables.
     fn keep_dot(&mut self, node: &Node) -> Node {
         let own = &mut self.plan.tables;
@@ -367,6 +378,6 @@ fn layout_of(stage: &mut Stage) -> Option<&mut Layout> {
         Stage::Kernel(kernel) | Stage::Recurrence(Recurrence { kernel, .. }) => {
             Some(&mut kernel.layout)
         }
-        Stage::Scalar { .. } | Stage::Links(_) => None,
+        Stage::Scalar { .. } | Stage::Links(_) | Stage::Block(_) => None,
     }
 }

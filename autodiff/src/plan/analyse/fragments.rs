@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::NONE;
 use super::usage::Sums;
 use crate::primitives::Binary;
-use crate::tape::{Form, Op, Tape};
+use crate::tape::{Call, Form, Op, Tape};
 
 /// Past this size, a fragment that is no term takes in no node with several
 /// uses. Else one output at the end of a wide computation would swallow it all.
@@ -27,6 +27,8 @@ pub(super) enum Role {
     Term { sum: u32, negated: bool },
     /// The additions of a split sum.
     Sum { constant: f64 },
+    /// All the outputs of a block.
+    Block,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -67,6 +69,11 @@ impl Fragments {
             slot -= 1;
             let claimed = all.owner[slot];
             if claimed == NONE {
+                continue;
+            } else if tape.nodes[slot].op() == Op::Block {
+                let call = &tape.calls[tape.nodes[slot].first as usize];
+                all.take_block(call);
+                slot = call.outputs.start;
                 continue;
             }
             let mut owner = claimed & !SHARED;
@@ -116,13 +123,21 @@ impl Fragments {
             if slot == earliest
                 || owners[slot - 1] != owner
                 || sums.splits(slot - 1)
-                || tape.nodes[slot - 1].code() == Op::Dot.code()
+                || matches!(tape.nodes[slot - 1].op(), Op::Dot | Op::Block)
             {
                 list[owner as usize].size += (last + 1 - slot) as u32;
                 return slot;
             }
             slot -= 1;
         }
+    }
+
+    fn take_block(&mut self, call: &Call) {
+        let users = self.owner[call.outputs.clone()].iter().filter(|&&user| user != NONE);
+        let depth = users.map(|user| self.list[(user & !SHARED) as usize].depth).max();
+        let block = self.start(Role::Block, call.outputs.start, depth.unwrap_or(0) + 1);
+        self.owner[call.outputs.clone()].fill(block);
+        call.operands.slots().for_each(|operand| self.claim_shared(operand, block));
     }
 
     fn claim_shared(&mut self, operand: usize, user: u32) {
@@ -149,7 +164,7 @@ impl Fragments {
                     continue;
                 }
                 let term = self.start(Role::Term { sum, negated }, operand, depth + 1);
-                if uses[operand] == 1 {
+                if uses[operand] == 1 && tape.nodes[operand].op() != Op::Block {
                     claim(&self.list, &mut self.owner[operand], term);
                 } else {
                     self.claim_shared(operand, term);

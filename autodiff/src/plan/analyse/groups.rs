@@ -25,7 +25,7 @@ pub(super) fn wide_groups(tape: &Tape, fragments: &Fragments, scratch: &mut [u32
         at_depth[fragment.depth as usize] += 1;
     }
     let may_be_wide = |fragment: &Fragment| {
-        !matches!(fragment.role, Role::Sum { .. })
+        !matches!(fragment.role, Role::Sum { .. } | Role::Block)
             && is_wide(at_depth[fragment.depth as usize], fragment)
     };
     let shapes = shapes(tape, fragments, may_be_wide, scratch);

@@ -17,5 +17,7 @@ mod period;
 mod schedule;
 mod usage;
 
+pub(crate) use usage::Usage;
+
 /// Marks a node that has no fragment, or no slot.
 const NONE: u32 = u32::MAX;

@@ -15,7 +15,7 @@ use crate::digest::{Digest, FastMap};
 use crate::plan::{Census, Link, Plan, Routine, Seed, Stage};
 use crate::primitives::Unary;
 use crate::simd::{LANES, Level};
-use crate::tape::{Guard, Node, Op, Tables, Tape};
+use crate::tape::{Call, Guard, Node, Op, Tables, Tape};
 
 /// A sum this long is split after all, if it turns out to be part of no lane.
 const LONG_SUM: u32 = 48;
@@ -31,6 +31,8 @@ impl Plan {
         } else {
             FastMap::default()
         };
+        let is_live = |call: &Call| fragments.owner[call.outputs.start] != NONE;
+        let calls = tape.calls.drain(..).map(|call| Some(call).filter(is_live)).collect();
         let plan = Self {
             level,
             source,
@@ -38,6 +40,7 @@ impl Plan {
             outputs: Vec::new(),
             outputs_adjoin: false,
             guards: Vec::new(),
+            calls,
             census: Census::default(),
             slots: tape.inputs,
             stages: Vec::new(),
@@ -226,6 +229,10 @@ fn sort(
     for (slots, fragment) in fragments.runs() {
         let mut cursor = cursors[fragment];
         match places[fragment] {
+            // A block's first output stands for all.
+            Place::Narrow if list[fragment].role == Role::Block => {
+                levels[cursor].narrow.push(slots.start as u32)
+            }
             Place::Narrow => levels[cursor].narrow.extend(slots.start as u32..slots.end as u32),
             Place::Accumulated => {}
             Place::Lane { .. } => {
@@ -283,6 +290,27 @@ fn body_of(
 }
 
 fn add_narrow(
+    builder: &mut Builder,
+    nodes: &[Node],
+    slots: &[u32],
+    uses: &[u32],
+    ranks: &mut [u32],
+) {
+    let block = |slot: &u32| Some(nodes[*slot as usize]).filter(|node| node.op() == Op::Block);
+    for piece in slots.split_inclusive(|slot| block(slot).is_some()) {
+        let last = piece.last().and_then(block);
+        add_scalars(
+            builder,
+            nodes,
+            &piece[..piece.len() - usize::from(last.is_some())],
+            uses,
+            ranks,
+        );
+        last.into_iter().for_each(|node| builder.block(node.first as usize));
+    }
+}
+
+fn add_scalars(
     builder: &mut Builder,
     nodes: &[Node],
     slots: &[u32],

@@ -3,14 +3,14 @@
 use crate::primitives::{Binary, Unary};
 use crate::tape::{Form, Node, Op, Tape};
 
-/// Counted for a node that a guard or a dot product reads, so that it passes no test for few uses.
+/// Counted for a node that a guard, a dot product or a block reads, so that it passes no test for few uses.
 const PINNED: u32 = 1 << 30;
 /// Shorter sums are never worth a kernel.
 const SHORTEST_SPLIT: u32 = 7;
 /// A sum that recurs less often than this is no part of a lane.
 const FEWEST_REPEATS: u32 = 16;
 
-pub(super) struct Usage {
+pub(crate) struct Usage {
     /// The uses of each node on the way to an output or a guard.
     pub uses: Vec<u32>,
     /// Whether fusing or reordering operations could change more than the last digits.
@@ -25,6 +25,12 @@ impl Usage {
         let mut list_is_pinned = vec![false; tape.tables.lists.len()];
         let mut is_used = [false; 256];
         for (slot, node) in tape.nodes.iter().enumerate().rev() {
+            if node.code() == Op::Block.code() && node.second == 0 {
+                let call = &tape.calls[node.first as usize];
+                if uses[call.outputs.clone()].iter().any(|&uses| uses > 0) {
+                    call.operands.slots().for_each(|operand| uses[operand] |= PINNED);
+                }
+            }
             if uses[slot] == 0 {
                 continue;
             }

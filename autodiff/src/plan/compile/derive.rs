@@ -9,7 +9,7 @@ use crate::scalar::Core;
 use crate::simd::{Plane, Port};
 use crate::tape::sweep::Sweep;
 use crate::tape::{Op, Tables, Tape};
-use crate::{Dual, Var};
+use crate::{Context, Dual, Var};
 
 pub(super) fn derive(
     routine: &Routine,
@@ -64,7 +64,7 @@ fn record(routine: &Routine, tables: &Tables, task: Task) -> (Tape, Vec<(Port, P
     // The point is arbitrary, since no rule looks at a value. Nor can recording
     // fail: it has no limit, and sees no variables but its own.
     let mut tape = Tape::default();
-    let recorded = tape.record(&closure, &vec![0.5; reads.len()], usize::MAX);
+    let recorded = tape.record(&closure, &vec![0.5; reads.len()], Context::UNLIMITED);
     debug_assert!(recorded.is_ok());
     (tape, reads, results.into_inner())
 }

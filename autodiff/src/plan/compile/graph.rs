@@ -29,7 +29,7 @@ impl Expr {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Target {
+pub(crate) enum Target {
     Slots { port: Port, plane: Plane, adds: bool },
     Spill(u32),
 }

@@ -11,11 +11,12 @@ mod jobs;
 mod sequential;
 
 pub(super) use derive::curved_pairs;
+pub(crate) use graph::Target;
 pub(super) use sequential::Sequential;
 
 use super::Routine;
-use crate::simd::Program;
-use crate::tape::Tables;
+use crate::simd::{Plane, Port, Program};
+use crate::tape::{Tables, Tape};
 
 /// The planes that a sweep writes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -74,4 +75,15 @@ pub(super) fn compile(routine: &Routine, tables: &Tables, task: Task, careful: b
         }
     }
     Compiled { prepare: None, main: whole }
+}
+
+/// A program for a recording whose input `i` is `reads[i]`, and whose output `i` goes to `targets[i]`.
+pub(crate) fn compile_tape(
+    tape: &Tape,
+    reads: &[(Port, Plane)],
+    targets: &[Target],
+    careful: bool,
+) -> Program {
+    let (graph, sinks) = graph::Graph::new(tape, reads, targets, careful);
+    emit::emit(&graph, &sinks, &[])
 }

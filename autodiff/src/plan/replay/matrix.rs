@@ -4,12 +4,12 @@
 //! are entries of the matrix, and one sweep gives them all.
 
 use super::Replayer;
-use crate::SparseMatrix;
 use crate::plan::compile::{Task, curved_pairs};
 use crate::plan::{Kernel, Leaf, Origin, Seed, Stage};
 use crate::request::Request;
 use crate::simd::{LANES, all_finite};
 use crate::tape::Node;
+use crate::{Context, Error, SparseMatrix};
 
 /// Marks a spilled number that the matrix has no place for.
 const NOWHERE: u32 = u32::MAX;
@@ -98,7 +98,7 @@ impl Replayer {
                     return nodes.iter().all(Node::is_affine).then(Positions::default);
                 }
                 Stage::Links(_) => return Some(Positions::default()),
-                Stage::Recurrence(_) => return None,
+                Stage::Recurrence(_) | Stage::Block(_) => return None,
             };
             let (routine, layout) = (&plan.routines[kernel.routine], &kernel.layout);
             if routine.variables().count() > MOST_VARIABLES {
@@ -129,18 +129,18 @@ impl Replayer {
         weights: Option<&[f64]>,
         map: &EntryMap,
         values: &mut [f64],
-        threads: Option<usize>,
-    ) {
+        context: Context,
+    ) -> Result<(), Error> {
         let needs_adjoints = weights.is_some()
             && self.plan.routines.iter().any(|routine| !matches!(routine.seed, Seed::Fixed(_)));
         for careful in [self.plan.needs_care, true] {
             if needs_adjoints {
                 self.forget_point();
-                self.sweep(x, Request { direction: None, weights }, threads, careful);
+                self.sweep(x, Request { direction: None, weights }, context, careful)?;
             } else {
                 self.move_to(x);
             }
-            (self.worker.threads, self.worker.careful) = (threads, careful);
+            (self.worker.context, self.worker.careful) = (context, careful);
             values.fill(0.0);
             for (index, (stage, positions)) in self.plan.stages.iter().zip(&map.stages).enumerate()
             {
@@ -163,5 +163,6 @@ impl Replayer {
         map.mirrors
             .iter()
             .for_each(|&(below, above)| values[below as usize] = values[above as usize]);
+        Ok(())
     }
 }

@@ -13,6 +13,7 @@ use super::Plan;
 use super::compile::Planes;
 use crate::request::{Request, same_bits};
 use crate::simd::{Plane, all_finite, copy_checked, in_parallel};
+use crate::{Context, Error};
 
 /// After this many answers in a row needed care, the fast kernels are skipped…
 const STUBBORN: u32 = 2;
@@ -64,52 +65,64 @@ impl Replayer {
         }
     }
 
-    /// Whether the guards hold at `x`.
-    pub fn holds_at(&mut self, x: &[f64], threads: Option<usize>) -> bool {
-        x.len() == self.plan.inputs
-            && (self.plan.guards.is_empty()
-                || self.is_at(x)
-                || self.sweep(x, Request::default(), threads, self.plan.needs_care))
+    /// Whether the plan holds at `x`.
+    pub fn holds_at(&mut self, x: &[f64], context: Context) -> bool {
+        x.len() == self.plan.inputs && (!self.plan.may_fail() || self.values_at(x, context).is_ok())
     }
 
-    /// Writes the answer and returns the first output, or `None` if a guard fails.
+    /// The plan, and the values at `x` of the slots that blocks read and write.
+    pub fn values_at(&mut self, x: &[f64], context: Context) -> Result<(&Plan, &[f64]), Error> {
+        if !self.is_at(x) {
+            self.sweep(x, Request::default(), context, self.plan.needs_care)?;
+        }
+        Ok((&self.plan, self.worker.memory.plane(Plane::Value)))
+    }
+
+    /// Whether the blocks have these outputs at `x`. A block is opaque, so nothing else can show
+    /// that it is still the function that was recorded.
+    pub fn blocks_give(&mut self, x: &[f64], outputs: &[Vec<f64>], context: Context) -> bool {
+        self.plan.census.blocks == 0
+            || self.values_at(x, context).is_ok_and(|(plan, values)| {
+                let mut calls = plan.calls.iter().zip(outputs);
+                calls.all(|(call, y)| call.iter().all(|call| call.agrees_with(values, y)))
+            })
+    }
+
+    /// Writes the answer and returns the first output, or [`Error::NewPath`] if a guard fails.
     /// That output is current unless the request has a direction or the point is known.
     pub fn answer(
         &mut self,
         x: &[f64],
         request: Request,
         out: &mut [f64],
-        threads: Option<usize>,
-    ) -> Option<f64> {
+        context: Context,
+    ) -> Result<f64, Error> {
         let stubborn =
             self.careful_streak >= STUBBORN && !self.careful_streak.is_multiple_of(RETRY);
         if !(self.plan.needs_care || stubborn) {
-            if !self.sweep(x, request, threads, false) {
-                return None;
-            }
-            if let (value, true) = self.read(request, out) {
+            self.sweep(x, request, context, false)?;
+            let (value, finite) = self.read(request, out);
+            if finite || self.plan.routines.is_empty() {
                 self.careful_streak = 0;
-                return Some(value);
+                return Ok(value);
             }
             // A fast kernel takes 0 × ∞ for NaN.
             self.forget_point();
         }
-        if !self.sweep(x, request, threads, true) {
-            return None;
-        }
+        self.sweep(x, request, context, true)?;
         let (value, finite) = self.read(request, out);
         self.careful_streak = self.careful_streak.wrapping_add(finite.into());
-        Some(value)
+        Ok(value)
     }
 
-    /// Runs the stages for what is not yet known, and says whether the guards hold.
+    /// Runs the stages for what is not yet known.
     fn sweep(
         &mut self,
         x: &[f64],
         request: Request,
-        threads: Option<usize>,
+        context: Context,
         careful: bool,
-    ) -> bool {
+    ) -> Result<(), Error> {
         let Request { direction, weights } = request;
         let known = (direction.is_some() || weights.is_some()) && self.is_at(x);
         let curvatures = direction.is_some() && weights.is_some();
@@ -128,9 +141,10 @@ impl Replayer {
             weights.clone_into(&mut self.weights);
         }
         self.has_adjoints = weights.is_some() || known && self.has_adjoints;
-        (self.worker.threads, self.worker.careful) = (threads, careful);
-        self.has_values = self.worker.sweep(&self.plan, x, request, planes);
-        self.has_values
+        (self.worker.context, self.worker.careful) = (context, careful);
+        let outcome = self.worker.sweep(&self.plan, x, request, planes);
+        self.has_values = outcome.is_ok();
+        outcome
     }
 
     /// Copies the answer out. Also returns the first output, and whether all is finite.
@@ -147,7 +161,7 @@ impl Replayer {
     }
 
     /// The one output at each point, on several threads if that pays. It is
-    /// `None` where a guard fails.
+    /// `None` where a guard fails. The plan must have no blocks, as they are at one point at a time.
     pub fn values(&mut self, points: &[f64], values: &mut [Option<f64>], threads: Option<usize>) {
         let plan = &self.plan;
         let work = plan.census.work().saturating_mul(values.len());
@@ -160,14 +174,14 @@ impl Replayer {
             tasks,
             |worker, (x, value)| {
                 let mut evaluate = |careful| {
-                    (worker.threads, worker.careful) = (Some(1), careful);
+                    (worker.context.threads, worker.careful) = (Some(1), careful);
                     let holds = worker.sweep(
                         plan,
                         x,
                         Request::default(),
                         Planes { values: true, ..Planes::default() },
                     );
-                    holds.then(|| worker.memory.plane(Plane::Value)[plan.outputs[0] as usize])
+                    holds.ok().map(|()| worker.memory.plane(Plane::Value)[plan.outputs[0] as usize])
                 };
                 *value = evaluate(plan.needs_care);
                 if value.is_some_and(|value| !value.is_finite()) {

@@ -60,7 +60,7 @@ impl Replayer {
     /// Fills the Jacobian at a point where the guards hold.
     pub fn fill_rows(&mut self, x: &[f64], map: &RowMap, out: &mut [f64], threads: Option<usize>) {
         self.move_to(x);
-        self.worker.threads = threads;
+        self.worker.context.threads = threads;
         for (index, (stage, rows)) in self.plan.stages.iter().zip(&map.0).enumerate() {
             let Stage::Kernel(kernel) = stage else { continue };
             let columns = rows.of_column.len();

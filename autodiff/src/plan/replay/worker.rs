@@ -4,7 +4,9 @@ use crate::plan::compile::{Compiled, Leaves, Planes, Sequential, Task, compile};
 use crate::plan::{Kernel, Link, Plan, Seed, Stage};
 use crate::request::Request;
 use crate::simd::{Aligned, Launch, Memory, Scratch, clear, copy_checked};
+use crate::tape::Call;
 use crate::tape::sweep::{Split, Sweep, TangentsOf};
+use crate::{Context, Error};
 
 /// The most blocks that one kernel may keep for further directions: 256 MiB.
 const MOST_KEPT: usize = 1 << 20;
@@ -13,7 +15,7 @@ const MOST_KEPT: usize = 1 << 20;
 #[derive(Debug)]
 pub(super) struct Worker {
     pub memory: Memory,
-    pub threads: Option<usize>,
+    pub context: Context,
     pub careful: bool,
     scratch: Scratch,
     /// For each routine, the programs that have been needed so far.
@@ -37,7 +39,7 @@ impl Worker {
     pub fn new(plan: &Plan) -> Self {
         Self {
             memory: Memory::new(plan.slots),
-            threads: None,
+            context: Context::DEFAULT,
             careful: false,
             scratch: Scratch::default(),
             programs: plan.routines.iter().map(|_| Vec::new()).collect(),
@@ -48,8 +50,14 @@ impl Worker {
         }
     }
 
-    /// Computes the planes, and says whether the guards hold.
-    pub fn sweep(&mut self, plan: &Plan, x: &[f64], request: Request, planes: Planes) -> bool {
+    /// Computes the planes. [`Error::NewPath`] says that the plan does not hold at `x`.
+    pub fn sweep(
+        &mut self,
+        plan: &Plan,
+        x: &[f64],
+        request: Request,
+        planes: Planes,
+    ) -> Result<(), Error> {
         self.start(plan, x, request, planes);
         let forward =
             Planes { values: planes.values, tangents: planes.tangents, ..Planes::default() };
@@ -83,6 +91,9 @@ impl Worker {
                 Stage::Links(links) => {
                     self.add_links(links, [planes.values, planes.tangents, false, false])
                 }
+                Stage::Block(call) => {
+                    plan.calls[*call].iter().try_for_each(|call| self.call_forward(call, planes))?
+                }
             }
         }
         let [values, ..] = self.memory.planes();
@@ -92,7 +103,7 @@ impl Worker {
                 .iter()
                 .all(|guard| values[guard.slot as usize].to_bits() == guard.value.to_bits())
         {
-            return false;
+            return Err(Error::NewPath);
         }
         for (index, stage) in plan.stages.iter().enumerate().rev().filter(|_| goes_back) {
             match stage {
@@ -105,9 +116,33 @@ impl Worker {
                 Stage::Links(links) => {
                     self.add_links(links, [false, false, planes.adjoints, planes.curvatures])
                 }
+                Stage::Block(call) => {
+                    plan.calls[*call].iter().try_for_each(|call| self.call_back(call, planes))?
+                }
             }
         }
-        true
+        Ok(())
+    }
+
+    fn call_forward(&mut self, call: &Call, planes: Planes) -> Result<(), Error> {
+        let [values, tangents, ..] = self.memory.planes();
+        if planes.values {
+            // The closure might not come this way at all. If it does, recording finds the error.
+            let context = Context { vjp_follows: planes.adjoints, ..self.context };
+            call.value(context, values).map_err(|_| Error::NewPath)?;
+        }
+        if planes.tangents { call.tangent(values, tangents) } else { Ok(()) }
+    }
+
+    fn call_back(&mut self, call: &Call, planes: Planes) -> Result<(), Error> {
+        let [values, tangents, adjoints, curvatures] = self.memory.planes();
+        if planes.adjoints {
+            call.pull_back(values, adjoints)?;
+        }
+        if planes.curvatures {
+            call.curvature([values, tangents, adjoints], curvatures)?;
+        }
+        Ok(())
     }
 
     /// Sets the inputs and the seeds, and clears what will be added to.
@@ -189,7 +224,7 @@ impl Worker {
         let Compiled { prepare, main } = &programs[index].2;
         let launch = Launch {
             level: plan.level,
-            threads: self.threads,
+            threads: self.context.threads,
             program: main,
             layout,
             restored: &[],
