@@ -35,8 +35,8 @@ pub enum Error {
     /// function. Derivatives cannot pass through the inner one.
     #[error(
         "the function reads `value()` and runs a solver or `Function` of its own, and \
-         derivatives cannot pass through that; write the inner iteration over `Scalar` \
-         (with `Dual` for its slopes), or minimize the outer function as a plain `f64` closure"
+         derivatives cannot pass through that; use `model::inner`, write the inner iteration \
+         over `Scalar` (with `Dual` for its slopes), or minimize the outer function as a plain `f64` closure"
     )]
     Nested,
     /// The number of threads was set to zero.

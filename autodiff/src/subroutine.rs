@@ -1,12 +1,13 @@
 //! A closure that a block has recorded, to evaluate and differentiate without it.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
 use crate::engine::Engine;
 use crate::error::check_length;
 use crate::request::Request;
-use crate::tape::{Apart, Captured, Fork, Forks, Guard, Tape};
+use crate::tape::{Apart, Captured, Derivatives, Fork, Forks, Guard, Tape};
 use crate::{Context, Error, Scalar, SparseMatrix, Var};
 
 /// A closure while it can still be called, and the outer variables that it has captured so far.
@@ -271,6 +272,20 @@ impl Subroutine {
         self.answer(Some(v), Some(w))
     }
 
+    /// Σ|∂(wᵀF)/∂u · u| over the numbers u that it reads or computes, as in
+    /// [`Block::rounding`](crate::Block::rounding).
+    pub fn rounding(&mut self, w: &[f64]) -> Result<f64, Error> {
+        let (tape, mut values) = (self.own_tape(), Vec::new());
+        tape.values_at(&self.point, &mut values, self.context)?;
+        Derivatives::default().rounding(&tape, &mut values, &self.padded(w)?, 0)
+    }
+
+    /// The current path's tape. Clones share it, so it is copied if it has blocks, which keep state.
+    fn own_tape(&self) -> Cow<'_, Tape> {
+        let tape = &self.paths[self.current].recorded.tape;
+        if tape.calls.is_empty() { Cow::Borrowed(tape) } else { Cow::Owned(tape.clone()) }
+    }
+
     /// ∂F/∂z.
     pub fn jacobian(&mut self) -> Result<SparseMatrix, Error> {
         let (rows, columns) = (self.outputs, self.arguments);
@@ -291,8 +306,8 @@ impl Subroutine {
 
     /// F by scalar operations alone, which is right at this point to third order.
     pub fn unroll(&self) -> Result<Unrolled, Error> {
-        let Recorded { tape, captured, .. } = &*self.paths[self.current].recorded;
-        let mut tape = tape.unrolled(&self.point, self.context)?;
+        let captured = &self.paths[self.current].recorded.captured;
+        let mut tape = self.own_tape().unrolled(&self.point, self.context)?;
         tape.outputs.truncate(self.outputs);
         Ok(Unrolled { tape, captured: captured.clone() })
     }

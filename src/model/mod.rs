@@ -1,12 +1,19 @@
-//! What objectives are built from: losses, ODE integrators and input derivatives.
+//! What objectives are built from: tables, matrices, inner solves, ODE integrators, losses and
+//! input derivatives.
 //!
-//! All of it is generic over [`Scalar`](crate::Scalar), so derivatives pass through.
+//! Derivatives pass through all of it.
 
+pub mod inner;
 pub mod inputs;
 pub mod loss;
+mod matrix;
 mod ode;
 
+pub use matrix::{Cholesky, Matrix};
 pub use ode::{Accuracy, Ode, Outcome, Trajectory};
+
+#[doc(no_inline)]
+pub use crate::autodiff::{Table, lookup, lookup_chunk};
 
 pub(crate) mod prelude {
     pub use super::{Accuracy, Ode, inputs, loss};

@@ -104,7 +104,10 @@ impl Engine {
     }
 
     fn begin(&self) -> Result<(), Error> {
-        note_inner_function();
+        // Derivatives do pass through a subroutine, which alone limits its variables.
+        if self.variables == usize::MAX {
+            note_inner_function();
+        }
         if self.context.threads == Some(0) { Err(Error::NoThreads) } else { Ok(()) }
     }
 

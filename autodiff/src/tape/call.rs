@@ -196,7 +196,22 @@ impl Call {
         let tolerance = 1e-10 * largest_finite(y) + 64.0 * f64::EPSILON * self.facts.size;
         let agree =
             |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= tolerance || a.is_nan() && b.is_nan();
-        values[self.outputs.clone()].iter().zip(y).all(agree)
+        let pairs = || values[self.outputs.clone()].iter().zip(y);
+        // An output near zero may have the rounding of much larger terms, which the block knows.
+        let is_rounding = || {
+            let signs: Vec<f64> = pairs()
+                .map(|pair| if agree(pair) { 0.0 } else { (pair.0 - pair.1).signum() })
+                .collect();
+            let apart: f64 = pairs().filter(|&pair| !agree(pair)).map(|(a, b)| (a - b).abs()).sum();
+            let x = self.operands.gather(values, true);
+            apart.is_finite()
+                && self
+                    .state()
+                    .rules
+                    .rounding(&x, &signs)
+                    .is_ok_and(|terms| apart <= 64.0 * f64::EPSILON * terms)
+        };
+        pairs().all(agree) || is_rounding()
     }
 
     /// Writes the outputs by scalar operations, at the last point.
