@@ -1,6 +1,5 @@
 //! A vector of residuals, as a solver sees it.
 
-mod blocks;
 mod column_sums;
 mod differences;
 mod hand_written;
@@ -10,7 +9,6 @@ mod loss;
 mod metered;
 mod source;
 
-pub(crate) use blocks::{Blocks, Points, block_closure};
 pub use hand_written::HandWrittenResiduals;
 pub(crate) use jacobian::Jacobian;
 pub(crate) use linearization::Linearization;

@@ -1,15 +1,13 @@
 //! Fitting a model to data.
 
 use std::fmt;
+use std::ops::Mul;
 use std::rc::Rc;
 
-use super::minimize::minimize;
 use super::{Fit, LeastSquares, LevenbergMarquardt};
 use crate::Error;
-use crate::autodiff::Var;
+use crate::autodiff::{Table, Var};
 use crate::error::{check_entries, check_finite, check_length};
-use crate::problem::residuals::{Blocks, Points, block_closure};
-use crate::run::Run;
 
 /// Fits `model(parameters, t)` to the points (tᵢ, yᵢ), starting from `x0`.
 ///
@@ -74,11 +72,8 @@ pub struct Curve<'a, T = f64> {
 impl<'a> Curve<'a> {
     /// As [`new`](Self::new), for a model that takes its one predictor as a [`Var`].
     ///
-    /// The model is then recorded for a few hundred points only, and replayed for
-    /// the rest. For thousands of points that is several times as fast, and the
-    /// recording takes next to no memory. Choose between formulas with
-    /// [`select`](crate::select), since an `if` on the predictor defeats replay.
-    /// The Jacobian is dense.
+    /// The points then form a [`Table`], so the model is recorded once for each path through it,
+    /// and not once a point. For thousands of points that is several times as fast.
     ///
     /// ```
     /// use thalweg::prelude::*;
@@ -134,13 +129,14 @@ impl<'a, T: Clone> Curve<'a, T> {
     /// As for [`fit`](Self::fit).
     pub fn fit_with(&self, solver: &impl LeastSquares, x0: &[f64]) -> Result<Fit, Error> {
         let factors = self.weighting.factors(self.t.len(), self.y)?;
-        let mut fit = if let Some((model, t)) = &self.vectorized {
-            let closure = block_closure(&**model, x0.len());
-            let points = Points { t, y: self.y, factors: &factors };
-            let mut source = Blocks::new(&closure, points, solver.settings());
-            minimize(solver.parts(), Run::new(solver, x0)?, &mut source)?
-        } else {
-            solver.minimize_autodiff(|p| self.residuals(p, &factors), x0)?
+        let mut fit = match &self.vectorized {
+            Some((model, t)) if let Some(points) = points(t, self.y, &factors) => {
+                let misfit = |p: &[Var], row: &[Var]| model(p, row[0]) - row[1];
+                let residual =
+                    |p: &[Var], row: &[Var]| row[2..].iter().fold(misfit(p, row), Mul::mul);
+                solver.minimize_autodiff(|p| points.map(|row| residual(p, row)), x0)?
+            }
+            _ => solver.minimize_autodiff(|p| self.residuals(p, &factors), x0)?,
         };
         fit.uncertainty.leave_out(factors.iter().filter(|&&factor| factor == 0.0).count());
         Ok(if matches!(self.weighting, Weighting::Sigma(_)) { fit.absolute_sigma() } else { fit })
@@ -155,6 +151,18 @@ impl<'a, T: Clone> Curve<'a, T> {
         };
         (0..self.y.len()).map(residual).collect()
     }
+}
+
+/// Rows of t, y and any factor. `None` if a t that counts is NaN, which the plain loop reports.
+fn points(t: &[f64], y: &[f64], factors: &[f64]) -> Option<Table> {
+    if factors.is_empty() {
+        return Table::from_columns(&[t, y]).ok();
+    }
+    // A point that is left out may lie where the model is undefined, so another stands in for it.
+    let kept = t[factors.iter().position(|&factor| factor != 0.0)?];
+    let t: Vec<f64> =
+        t.iter().zip(factors).map(|(&t, &factor)| if factor == 0.0 { kept } else { t }).collect();
+    Table::from_columns(&[&t, y, factors]).ok()
 }
 
 impl Weighting<'_> {
