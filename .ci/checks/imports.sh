@@ -15,5 +15,5 @@ check() {
 }
 
 check src run step problem solvers
-check autodiff/src tape sparse simd plan engine
+check autodiff/src tape sparse simd plan engine table
 exit $status

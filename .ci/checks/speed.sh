@@ -3,3 +3,5 @@
 set -euo pipefail
 
 target/release/speed gradient hvp threads shapes sparse --ms=0 >/dev/null
+PYTHON=false target/release/gradbench small >/dev/null
+target/release/whole 1000 >/dev/null

@@ -79,14 +79,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         return Err(solution.status.to_string().into());
     }
     let (total, solve, peak) =
-        (total.as_secs_f64(), solve.as_secs_f64(), peak_megabytes().unwrap_or(f64::NAN));
+        (total.as_secs_f64(), solve.as_secs_f64(), thalweg_benches::memory::peak() / 1e6);
     println!("{} {} {total} {solve} {peak}", solution.value, solution.iterations);
     Ok(())
-}
-
-/// The most memory that this process has held, where the system tells.
-fn peak_megabytes() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let (_, rest) = status.split_once("VmHWM:")?;
-    Some(rest.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
 }

@@ -20,13 +20,6 @@ fn readings<S: Scalar>(u: &[S]) -> impl Iterator<Item = S> {
     })
 }
 
-/// The most memory that this process has held, where the system tells.
-fn peak_bytes() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(1024.0 * line.split_whitespace().next()?.parse::<f64>().ok()?)
-}
-
 pub fn run() -> Result<(), Box<dyn Error>> {
     let mut noise = Noise(1);
     let truth = noise.vector(CELLS, 1.0);
@@ -45,11 +38,11 @@ pub fn run() -> Result<(), Box<dyn Error>> {
         show_seconds(seconds),
         100.0 * coverage
     );
-    let peak = peak_bytes();
-    peak.inspect(|bytes| println!("  peak memory {:.0} MB", bytes / 1e6));
+    let peak = thalweg_benches::memory::peak();
+    println!("  peak memory {:.0} MB", peak / 1e6);
 
     // The noise is uniform, so the share is only roughly that for normal noise.
-    if !(0.93..0.98).contains(&coverage) || peak.is_some_and(|bytes| bytes > MOST_BYTES) {
+    if !(0.93..0.98).contains(&coverage) || peak > MOST_BYTES {
         return Err("the intervals are wrong, or the fit took over 1 GB".into());
     }
     Ok(())

@@ -7,7 +7,7 @@ use std::time::Duration;
 use thalweg::distributed::{Group, World};
 use thalweg::prelude::*;
 
-use crate::logistic::{COLUMNS, Logistic};
+use crate::logistic::{COLUMNS, Logistic, loss_by_blocks};
 
 const ROWS: usize = 1001;
 const START: [f64; COLUMNS] = [0.0; COLUMNS];
@@ -31,8 +31,12 @@ fn compare(world: &World, name: &str, solver: impl Minimize) {
     let (all, mine) = (Logistic::new(0..ROWS), Logistic::new(world.share(ROWS)));
     let solver = solver.threads(1);
     let alone = solver.minimize_autodiff(|w| all.loss(w), &START).unwrap();
-    let together = solver.across(world).minimize_autodiff(|w| mine.loss(w), &START).unwrap();
+    let solver = solver.across(world);
+    let together = solver.minimize_autodiff(|w| mine.loss(w), &START).unwrap();
     assert_agree(world, name, &together, &alone);
+    let table = mine.table();
+    let together = solver.minimize_autodiff(|w| loss_by_blocks(&table, w), &START).unwrap();
+    assert_agree(world, &format!("{name}, with blocks,"), &together, &alone);
 }
 
 pub fn run(world: &World) {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use thalweg::model::{Matrix, Table, inner};
 use thalweg::prelude::*;
 use thalweg_benches::speed::Noise;
 
@@ -26,4 +27,16 @@ impl Logistic {
     pub fn loss(&self, w: &[Var]) -> Var {
         self.0.chunks(COLUMNS).map(|row| (-dot(row, w)).softplus()).sum()
     }
+
+    pub fn table(&self) -> Table {
+        Table::new(&self.0, COLUMNS).unwrap()
+    }
+}
+
+/// The same loss over a table, with the weights passed through a solve and a root that cancel.
+pub fn loss_by_blocks(table: &Table, w: &[Var]) -> Var {
+    let matrix = Matrix::from_fn(COLUMNS, COLUMNS, |i, j| Var::from(f64::from(i == j) + 0.01));
+    let mut same = matrix.solve(&(&matrix * w));
+    same[0] = inner::root(|z| vec![z[0].sinh() - w[0].sinh()], &[0.0])[0];
+    table.sum(|row| (-dot::<_, _, Var>(row, &same)).softplus())
 }

@@ -1,8 +1,6 @@
 //! Runs `python/jax_peer.py`, and checks what it computed.
 
-use std::io::Write;
-use std::process::{Command, Stdio};
-
+use thalweg_benches::python::run_with_jax;
 use thalweg_benches::speed::Workload;
 
 use crate::Outcome;
@@ -28,31 +26,12 @@ fn run(
     workload: &Workload,
     check: impl Fn(&[f64]) -> Outcome,
 ) -> Outcome<Option<Times>> {
-    let python = || Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
-    let probe = "import importlib.util as u; exit(u.find_spec('jax') is None)";
-    if !python().args(["-c", probe]).status().is_ok_and(|status| status.success()) {
-        return Ok(None);
-    }
-    let arrays = [&workload.x, &workload.v, &workload.a, &workload.y];
-    let mut child = python()
-        .args([
-            concat!(env!("CARGO_MANIFEST_DIR"), "/python/jax_peer.py"),
-            derivative,
-            &workload.kind.to_string(),
-        ])
-        .args(arrays.map(|array| array.len().to_string()))
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .spawn()?;
-    let bytes: Vec<u8> = arrays.into_iter().flatten().flat_map(|x| x.to_le_bytes()).collect();
-    child.stdin.take().ok_or("no pipe to JAX")?.write_all(&bytes)?;
-    let output = child.wait_with_output()?;
-    if !output.status.success() {
-        return Err("jax_peer.py failed".into());
-    }
+    let arrays = [&workload.x[..], &workload.v, &workload.a, &workload.y];
+    let arguments = [derivative, &workload.kind.to_string()];
+    let Some(output) = run_with_jax("jax_peer.py", &arguments, &arrays)? else { return Ok(None) };
 
     let mut best = Times { call: f64::INFINITY, first_hundred: f64::INFINITY };
-    for line in String::from_utf8(output.stdout)?.lines() {
+    for line in output.lines() {
         let numbers = line.split(' ').map(str::parse).collect::<Result<Vec<f64>, _>>()?;
         let ([call, first_hundred], result) =
             numbers.split_first_chunk().ok_or("jax_peer.py printed too little")?;

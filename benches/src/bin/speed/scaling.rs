@@ -4,6 +4,7 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use thalweg::autodiff::{Function, Var, dot};
+use thalweg_benches::memory;
 use thalweg_benches::speed::{Kind, Workload};
 use thalweg_benches::timing::{show_seconds, side_by_side, three_digits, timed};
 
@@ -87,7 +88,7 @@ fn measure(name: &str, scale: usize) -> Outcome<Footprint> {
 }
 
 pub fn child(name: &str, scale: usize) -> Outcome {
-    let before = memory("VmRSS");
+    let before = memory::resident();
     let kind = Kind::ALL.into_iter().find(|kind| kind.to_string() == name);
     let workload = Workload::new(kind.unwrap_or(Kind::W2), scale);
     let with_dot = |w: &[Var]| {
@@ -104,16 +105,8 @@ pub fn child(name: &str, scale: usize) -> Outcome {
     let data = size_of_val(&workload.a[..]) + size_of_val(&workload.y[..]);
     println!(
         "{settling} {gradient} {data} {} {}",
-        memory("VmHWM") - before,
-        memory("VmRSS") - before
+        memory::peak() - before,
+        memory::resident() - before
     );
     Ok(())
-}
-
-/// A field of this process's status in bytes, or NaN where there is none.
-fn memory(field: &str) -> f64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let line = status.lines().find(|line| line.starts_with(field));
-    line.and_then(|line| line.split_whitespace().nth(1)?.parse().ok())
-        .map_or(f64::NAN, |kibibytes: f64| 1024.0 * kibibytes)
 }
