@@ -53,6 +53,7 @@ pub mod extend {
 #[cfg(doctest)]
 #[doc = include_str!("../docs/choosing.md")]
 #[doc = include_str!("../docs/objectives.md")]
+#[doc = include_str!("../docs/blocks.md")]
 #[doc = include_str!("../docs/smooth.md")]
 #[doc = include_str!("../docs/fitting.md")]
 #[doc = include_str!("../docs/models.md")]
