@@ -30,10 +30,18 @@ struct Pattern {
 #[derive(Debug, Default)]
 pub(super) struct Patterns {
     by_order: [Option<Pattern>; 2],
-    /// How the plan with this fingerprint fills a dense Jacobian of this many columns, if it can.
-    tall: Option<((Digest, usize), Option<Filling>)>,
-    /// Likewise, the rows that blocks write.
+    /// How the plan fills a dense Jacobian of this many columns, if it can.
+    tall: Option<(usize, Option<Filling>)>,
+    /// For a structure and a number of columns, the rows that blocks write.
     tall_by_blocks: Option<((Digest, usize), BlockRows)>,
+}
+
+impl Patterns {
+    /// One recording can have several plans, as its loops may be rolled up or not.
+    pub fn forget_plan(&mut self) {
+        self.tall = None;
+        self.by_order.iter_mut().flatten().for_each(|pattern| pattern.by_kernel = None);
+    }
 }
 
 #[derive(Debug)]
@@ -67,10 +75,17 @@ impl Engine {
             return Ok(Some(known));
         }
         let most = most.min(self.context.memory_limit / ENTRY_BYTES).min(i32::MAX as usize);
-        let matrix = self.examine(f, x, order, |subject| match order {
-            Order::Jacobian => sparse::jacobian_pattern(subject, most),
-            Order::Hessian => sparse::hessian_pattern(subject, most),
-        })?;
+        let planned = self
+            .replayer
+            .as_ref()
+            .filter(|_| order == Order::Jacobian && self.variables >= x.len());
+        let matrix = match planned.and_then(|replayer| replayer.jacobian_pattern(most)) {
+            Some(matrix) => Some(matrix),
+            None => self.examine(f, x, order, |subject| match order {
+                Order::Jacobian => sparse::jacobian_pattern(subject, most),
+                Order::Hessian => sparse::hessian_pattern(subject, most),
+            })?,
+        };
         let source = self.structure(f, x, order)?;
         Ok(matrix.map(|matrix| Pattern {
             source,
@@ -86,6 +101,9 @@ impl Engine {
         let with = |digest: Digest, call: &Call| {
             Ok(digest.with(call.facts.wiring).with(call.sparsity(order)?.1))
         };
+        if order == Order::Jacobian && self.replayer.is_none() {
+            self.record_or_plan(f, x, false)?;
+        }
         if let Some(Replayer { plan, .. }) = self.replayer_at(x) {
             return plan.calls.iter().flatten().try_fold(plan.source, with);
         }
@@ -298,9 +316,8 @@ impl Engine {
         }
         self.expect_sweeps(columns);
         if let Some(replayer) = &mut self.replayer {
-            let key = (replayer.plan.source, columns);
-            self.patterns.tall.take_if(|(known, _)| *known != key);
-            let find = || (key, Filling::new(replayer, columns));
+            self.patterns.tall.take_if(|(known, _)| *known != columns);
+            let find = || (columns, Filling::new(replayer, columns));
             if let (_, Some(filling)) = self.patterns.tall.get_or_insert_with(find) {
                 match filling {
                     Filling::Rows(map) => replayer.fill_rows(x, map, out, self.context.threads),

@@ -16,7 +16,7 @@ use crate::error::check_length;
 use crate::plan::{Plan, Replayer};
 use crate::request::Request;
 use crate::simd::Level;
-use crate::tape::{Call, Closure, NonFinite, Skimmed, note_inner_function, skim};
+use crate::tape::{Call, Closure, NODE_BYTES, NonFinite, Skimmed, note_inner_function, skim};
 use crate::{Context, Error};
 
 #[derive(Debug)]
@@ -90,7 +90,12 @@ impl Engine {
         if let Some(value) = self.replay(x, request, out)? {
             return Ok(value);
         }
-        self.record_for(f, x, request.weights.is_some())?;
+        if self.record_or_plan(f, x, request.weights.is_some())? {
+            if let Some(value) = self.replay(x, request, out)? {
+                return Ok(value);
+            }
+            self.record(f, x)?;
+        }
         request.check(x.len(), self.plain.tape.outputs.len(), out)?;
         if self.policy.plans_at_once() {
             // Rounding can fail a guard at the very point that it was recorded at.
@@ -117,6 +122,7 @@ impl Engine {
             if keep_tape { self.plain.tape.clone() } else { std::mem::take(&mut self.plain).tape };
         self.replayer =
             Some(Box::new(Replayer::new(Plan::new(tape, source, self.scalar, Level::new()))));
+        self.patterns.forget_plan();
         self.policy.planned();
     }
 
@@ -153,14 +159,34 @@ impl Engine {
 
     /// Makes the plain tape a recording at `x`.
     fn record(&mut self, f: Source, x: &[f64]) -> Result<(), Error> {
-        self.record_for(f, x, false)
+        self.record_for(f, x, false, false)
     }
 
-    fn record_for(&mut self, f: Source, x: &[f64], vjp_follows: bool) -> Result<(), Error> {
+    /// As `record`, or if loops were rolled up on the way, makes a plan instead and says so.
+    fn record_or_plan(&mut self, f: Source, x: &[f64], vjp_follows: bool) -> Result<bool, Error> {
+        self.record_for(f, x, vjp_follows, self.policy.rolls())?;
+        let has_rolled = !self.plain.tape.loops.is_empty();
+        if has_rolled {
+            let recorded_at = self.has_blocks().then(|| x.to_vec());
+            self.plan(false);
+            if let Some(replayer) = &mut self.replayer {
+                replayer.recorded_at = recorded_at;
+            }
+        }
+        Ok(has_rolled)
+    }
+
+    fn record_for(
+        &mut self,
+        f: Source,
+        x: &[f64],
+        vjp_follows: bool,
+        rolls: bool,
+    ) -> Result<(), Error> {
         self.begin()?;
         if !self.plain.is_at(x) {
             self.policy.recording();
-            self.plain.record(f, x, Context { vjp_follows, ..self.context })?;
+            self.plain.record(f, x, Context { vjp_follows, ..self.context }, rolls)?;
             self.policy.recorded(&self.plain.tape);
         }
         Ok(())
@@ -251,8 +277,12 @@ impl Engine {
         if let Some(replayer) = self.replayer_at(x) {
             return Ok(replayer.plan.outputs.len());
         }
-        self.record(f, x)?;
-        Ok(self.plain.tape.outputs.len())
+        self.record_or_plan(f, x, false)?;
+        Ok(self
+            .replayer
+            .as_ref()
+            .map_or(&self.plain.tape.outputs, |replayer| &replayer.plan.outputs)
+            .len())
     }
 
     pub fn verify(&mut self, f: Closure, x: &[f64], out: &mut [f64]) -> Result<bool, Error> {
@@ -265,7 +295,11 @@ impl Engine {
             self.plain.answer(Request::default(), out)?;
             return Ok(true);
         };
-        let skimmed = skim(f, x, context);
+        // What is skimmed counts towards the limit, which rolled loops did not.
+        let memory_limit = context
+            .memory_limit
+            .saturating_add(replayer.plan.census.in_kernels.saturating_mul(NODE_BYTES));
+        let skimmed = skim(f, x, Context { memory_limit, ..context });
         let agrees = skimmed.as_ref().is_ok_and(|Skimmed { fingerprint, block_values, .. }| {
             *fingerprint == replayer.plan.source && replayer.blocks_give(x, block_values, context)
         });

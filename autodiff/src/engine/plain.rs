@@ -9,6 +9,11 @@ use crate::{Context, Error, Var};
 pub(crate) trait Record {
     /// `tape` is empty, or what this last left in it.
     fn record(&self, tape: &mut Tape, x: &[f64], context: Context) -> Result<(), Error>;
+
+    /// As `record`, but the tape may come to have loops.
+    fn record_rolling(&self, tape: &mut Tape, x: &[f64], context: Context) -> Result<(), Error> {
+        self.record(tape, x, context)
+    }
 }
 
 pub(crate) type Source<'a> = &'a dyn Record;
@@ -16,6 +21,10 @@ pub(crate) type Source<'a> = &'a dyn Record;
 impl<F: Fn(&[Var], &mut Vec<Var>)> Record for F {
     fn record(&self, tape: &mut Tape, x: &[f64], context: Context) -> Result<(), Error> {
         tape.record(self, x, context)
+    }
+
+    fn record_rolling(&self, tape: &mut Tape, x: &[f64], context: Context) -> Result<(), Error> {
+        tape.record_rolling(self, x, context)
     }
 }
 
@@ -42,9 +51,19 @@ pub(super) struct Plain {
 }
 
 impl Plain {
-    pub fn record(&mut self, f: Source, x: &[f64], context: Context) -> Result<(), Error> {
+    pub fn record(
+        &mut self,
+        f: Source,
+        x: &[f64],
+        context: Context,
+        rolls: bool,
+    ) -> Result<(), Error> {
         (self.current, self.has_answered, self.fingerprint) = (false, false, None);
-        f.record(&mut self.tape, x, context)?;
+        if rolls {
+            f.record_rolling(&mut self.tape, x, context)?
+        } else {
+            f.record(&mut self.tape, x, context)?
+        }
         self.current = true;
         Ok(())
     }

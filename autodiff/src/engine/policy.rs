@@ -39,6 +39,7 @@ pub(crate) struct Policy {
     path: Option<Digest>,
     /// Whether the plain tape holds a whole recording of that path.
     has_tape: bool,
+    has_rolled: bool,
     /// The sweeps along that path, and their operations.
     sweeps: usize,
     work: usize,
@@ -63,6 +64,14 @@ impl Policy {
         self.replay == Replay::Always && !self.changed
     }
 
+    /// Whether to roll loops up, which commits to a plan. That costs less than one whole recording,
+    /// but is in vain where nothing was rolled up before, or plans do not last.
+    pub fn rolls(&self) -> bool {
+        self.replay != Replay::Never
+            && !self.changed
+            && (self.calls == 0 || self.has_rolled && self.losses <= 1)
+    }
+
     pub fn recording(&mut self) {
         self.calls += 1;
         self.has_tape = false;
@@ -75,6 +84,7 @@ impl Policy {
             (self.sweeps, self.work) = (0, 0);
         }
         (self.guards, self.has_tape) = (tape.guards.len(), true);
+        self.has_rolled |= !tape.loops.is_empty();
     }
 
     pub fn swept(&mut self, tape: &Tape, sweeps: usize) {

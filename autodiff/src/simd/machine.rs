@@ -93,6 +93,7 @@ impl Vectorized for &mut Machine<'_> {
                         }
                     }
                     Step::MulAdd(x, y) => a = a.mul_add(at.block(x), at.block(y)),
+                    Step::MulShift(x, s) => a = a.mul_add(at.block(x), at.scalar(s)),
                     Step::ScaleAdd(s, x) => a = a.mul_add(at.scalar(s), at.block(x)),
                     Step::ScaleShift(s, t) => a = a.mul_add(at.scalar(s), at.scalar(t)),
                     Step::Combine { op, x, swapped: false } => a = a.combine(op, at.block(x)),

@@ -90,6 +90,8 @@ pub(crate) enum Step {
     AddAllScaled(u32, u32),
     /// a = a · x + y
     MulAdd(Operand, Operand),
+    /// a = a · x + s
+    MulShift(Operand, u32),
     /// a = a · s + x
     ScaleAdd(u32, Operand),
     /// a = a · s + t
@@ -184,7 +186,9 @@ impl Step {
             Load(x) | Add(x) | Sub(x) | SubFrom(x) | Mul(x) | Div(x) | DivInto(x) => {
                 [Some(x), None]
             }
-            Scaled(x, _) | AddScaled(x, _) | ScaleAdd(_, x) | WriteTwins(_, x) => [Some(x), None],
+            Scaled(x, _) | AddScaled(x, _) | MulShift(x, _) | ScaleAdd(_, x) | WriteTwins(_, x) => {
+                [Some(x), None]
+            }
             Combine { x, .. } | Zip { x, .. } => [Some(x), None],
             _ => [None, None],
         };

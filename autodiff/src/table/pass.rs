@@ -64,6 +64,14 @@ impl<L: AsRef<[u32]>> Rows<L> {
     }
 }
 
+/// As `array::from_fn`, which is not inlined.
+#[inline(always)]
+fn each_lane(index: impl Fn(usize) -> usize) -> [usize; LANES] {
+    let mut indices = [0; LANES];
+    indices.iter_mut().enumerate().for_each(|(lane, out)| *out = index(lane));
+    indices
+}
+
 /// What a pass reads, apart from the table. Its task says whether it needs `v` and `w`.
 #[derive(Clone, Copy)]
 pub(super) struct Point<'a> {
@@ -235,17 +243,16 @@ impl<'a> Pass<'a> {
         let (Data { numbers, width, .. }, looked_up) = (self.data, &path.looked_up);
         let load = |first: usize, columns: &mut [Block]| {
             // The last block is padded with copies of the last row.
-            let rows: [usize; LANES] = match rows.part(first..rows.len()) {
-                Rows::Run(run) => std::array::from_fn(|lane| (run.start + lane).min(run.end - 1)),
-                Rows::Listed(list) => {
-                    std::array::from_fn(|lane| list[lane.min(list.len() - 1)] as usize)
-                }
+            let last = rows.len() - 1;
+            let rows = match rows {
+                Rows::Run(run) => each_lane(|lane| run.start + (first + lane).min(last)),
+                Rows::Listed(list) => each_lane(|lane| list[(first + lane).min(last)] as usize),
             };
-            let starts = rows.map(|row| row * width + path.columns.start);
+            let starts = each_lane(|lane| rows[lane] * width + path.columns.start);
             load_rows(bound.level, numbers, &starts, &mut columns[path.columns.clone()]);
             let mut column = looked_up.start;
             for lookup in &path.lookups {
-                let starts = rows.map(|row| Path::first_input(lookup, self.data.row(row)));
+                let starts = each_lane(|lane| Path::first_input(lookup, self.data.row(rows[lane])));
                 load_rows(bound.level, x, &starts, &mut columns[column..][..lookup.size]);
                 if self.task.has_direction() {
                     let tangents = &mut columns[column + looked_up.len()..][..lookup.size];
@@ -254,7 +261,7 @@ impl<'a> Pass<'a> {
                 column += lookup.size;
             }
             if self.has_own_weights() {
-                let starts = rows.map(|row| row * path.tape.outputs.len());
+                let starts = each_lane(|lane| rows[lane] * path.tape.outputs.len());
                 load_rows(bound.level, w, &starts, &mut columns[column + looked_up.len()..]);
             }
         };

@@ -13,6 +13,8 @@ use crate::{Context, Error};
 pub(crate) struct Captured {
     pub variables: Vec<Var>,
     index_of: FastMap<u64, u32>,
+    /// For each: its id in the last recording that read it.
+    last_ids: Vec<u64>,
 }
 
 impl Captured {
@@ -60,8 +62,6 @@ pub(crate) struct Lookup {
 pub(super) struct Captures {
     /// Those of this recording and of the closure's earlier ones.
     all: Captured,
-    /// The slot of each of `all` that this recording has read.
-    slot_of: FastMap<u32, u32>,
     /// Pairs of a slot, and an index in `all`.
     read: Vec<(u32, u32)>,
     /// Each with its first slot.
@@ -71,17 +71,19 @@ pub(super) struct Captures {
 impl Recorder {
     /// The id that a variable has in this recording. One from outside is captured, if any can be.
     pub(super) fn adopt(&mut self, variable: Var) -> u64 {
-        let next = self.tape.nodes.len() as u32;
+        let (next, tag) = (self.tape.nodes.len() as u32, self.tag);
         let (false, Some(captures)) = (self.owns(variable.id), &mut self.captures) else {
             return variable.id;
         };
         let index = captures.all.index(variable);
-        let slot = *captures.slot_of.entry(index).or_insert(next);
-        if slot == next {
-            captures.read.push((slot, index));
-            self.append(Node::INPUT, variable.value);
+        captures.all.last_ids.resize(captures.all.variables.len(), 0);
+        let id = &mut captures.all.last_ids[index as usize];
+        if (*id >> 32) as u32 == tag {
+            return *id;
         }
-        self.first_id + u64::from(slot)
+        *id = self.first_id + u64::from(next);
+        captures.read.push((next, index));
+        self.append(Node::INPUT, variable.value)
     }
 }
 
@@ -168,7 +170,7 @@ impl Tape {
         let node = |&old: &u32| nodes[old as usize].renumbered(|slot| new[slot]);
         let nodes = order.iter().map(node).collect();
         let values = order.iter().map(|&old| values[old as usize]).collect();
-        Self { nodes, values, inputs, outputs, guards, tables, calls }
+        Self { nodes, values, inputs, outputs, guards, tables, calls, ..Self::default() }
     }
 }
 

@@ -52,6 +52,9 @@ fn record(call: Call, x: &[Var], location: &'static Location<'static>) -> Result
     let mut y = vec![0.0; call.outputs.len()];
     suspended(|| call.value_of(context, &values, &mut y))?;
     let varies = !y.is_empty() && x.iter().any(|x| !x.is_constant());
+    if varies && with_active(|recorder| recorder.next_roll < usize::MAX) {
+        call.set_recorded(Some([values, y.clone()]));
+    }
     let first = varies.then(|| with_active(|recorder| recorder.push_call(call, x, &y, location)));
     Ok(match first.flatten() {
         Some(first) => y.iter().zip(first..).map(|(&y, id)| Var::new(y, id)).collect(),

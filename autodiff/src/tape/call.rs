@@ -37,6 +37,8 @@ struct State {
     undefined: Option<String>,
     /// For each order, with its digest.
     sparsity: [Option<(Arc<Sparsity>, u64)>; 2],
+    /// The inputs and outputs of the recording, for a plan that is first run at the same point.
+    recorded: Option<[Vec<f64>; 2]>,
 }
 
 fn is_zero(numbers: &[f64]) -> bool {
@@ -74,8 +76,12 @@ impl Call {
             size: 0.0,
         };
         let outputs = 0..block.outputs();
-        let state =
-            State { rules: <dyn Rules>::of(block), undefined: None, sparsity: [None, None] };
+        let state = State {
+            rules: <dyn Rules>::of(block),
+            undefined: None,
+            sparsity: [None, None],
+            recorded: None,
+        };
         Self { operands: Operands::default(), outputs, facts, state: Mutex::new(state) }
     }
 
@@ -105,6 +111,7 @@ impl Call {
 
     pub fn value_of(&self, context: Context, x: &[f64], y: &mut [f64]) -> Result<(), Error> {
         let mut state = self.state();
+        state.recorded = None;
         if self.facts.may_branch {
             state.sparsity = [None, None];
         }
@@ -126,6 +133,21 @@ impl Call {
             &self.operands.gather(before, true),
             &mut after[..self.outputs.len()],
         )
+    }
+
+    pub fn set_recorded(&self, recorded: Option<[Vec<f64>; 2]>) {
+        self.state().recorded = recorded;
+    }
+
+    /// Writes the recording's outputs, and its inputs over those that differ from them by rounding.
+    /// Says whether it still had them.
+    pub fn restore(&self, values: &mut [f64]) -> bool {
+        let Some([x, y]) = self.state().recorded.take() else { return false };
+        for (operand, x) in self.operands.iter().zip(x) {
+            operand.into_iter().for_each(|slot| values[slot as usize] = x);
+        }
+        values[self.outputs.clone()].copy_from_slice(&y);
+        true
     }
 
     pub fn tangent(&self, values: &[f64], tangents: &mut [f64]) -> Result<(), Error> {
@@ -234,9 +256,13 @@ impl Call {
 
 impl Clone for Call {
     fn clone(&self) -> Self {
-        let State { rules, undefined, sparsity } = &*self.state();
-        let state =
-            State { rules: rules.fork(), undefined: undefined.clone(), sparsity: sparsity.clone() };
+        let State { rules, undefined, sparsity, .. } = &*self.state();
+        let state = State {
+            rules: rules.fork(),
+            undefined: undefined.clone(),
+            sparsity: sparsity.clone(),
+            recorded: None,
+        };
         let (operands, outputs) = (self.operands.clone(), self.outputs.clone());
         Self { operands, outputs, facts: self.facts, state: Mutex::new(state) }
     }

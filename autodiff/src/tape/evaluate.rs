@@ -32,6 +32,13 @@ impl Tape {
         })
     }
 
+    /// Computes the values of the scalar nodes again. Those of the blocks stay.
+    pub(super) fn recompute_values(&mut self) {
+        let mut values = std::mem::take(&mut self.values);
+        self.pieces().for_each(|(sweep, _)| sweep.values(&mut values));
+        self.values = values;
+    }
+
     /// The value of each slot of a recording that has no blocks, in any kind of number.
     pub fn values_of<S: Scalar>(&self, inputs: impl Iterator<Item = S>) -> Vec<S> {
         let mut values = Vec::with_capacity(self.nodes.len());

@@ -8,6 +8,7 @@ mod fingerprint;
 mod non_finite;
 mod operands;
 mod recorder;
+mod roll;
 pub(crate) mod sweep;
 mod var;
 
@@ -15,10 +16,15 @@ pub(crate) use apart::{Apart, Captured, Fork, Forks, Lookup, look_up};
 pub(crate) use apply::{current_mode, recorded_constant, within};
 pub(crate) use call::Call;
 pub(crate) use evaluate::Derivatives;
+use fingerprint::Whole;
 pub use non_finite::NonFinite;
+pub(crate) use operands::Operands;
 pub use recorder::fail;
 pub(crate) use recorder::{Closure, Mode, Skimmed, note_inner_function, skim};
+pub(crate) use roll::{Loop, Reader, Rolled, Rule, narrowest_cut};
 pub use var::Var;
+
+use std::ops::Range;
 
 use crate::primitives::{Binary, Primitive, Shape, Unary};
 
@@ -43,7 +49,7 @@ pub(crate) enum Op {
     /// `first` indexes [`Tables::lists`], and the coefficients start at `second`.
     Dot,
     /// Output `second` of the block `first` of [`Tape::calls`]. The outputs share their operands,
-    /// so each pass visits those once, from the call.
+    /// so each pass visits those once, from the call. A rolled loop's results are such nodes too.
     Block,
 }
 
@@ -85,6 +91,34 @@ impl Op {
 
 const _: () = assert!(Unary::COUNT <= 59 && Binary::ALL.len() <= 32, "the codes overlap");
 
+/// What a node's `second` is to the lanes of a kernel.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Second {
+    /// A slot, or nothing.
+    Wiring,
+    /// A constant that may differ between lanes.
+    Entry,
+    /// A constant that selects the operation, and so is the same in all lanes.
+    Structure,
+}
+
+/// By code.
+static SECONDS: [Second; 256] = {
+    let (mut seconds, mut index) = ([Second::Wiring; 256], 0);
+    while index < Binary::ALL.len() {
+        let op = Binary::ALL[index];
+        let selects = matches!(op, Binary::Powi | Binary::Polygamma);
+        seconds[Op::Binary(op, Form::Left).code() as usize] =
+            if selects { Second::Structure } else { Second::Entry };
+        seconds[Op::Binary(op, Form::Right).code() as usize] = Second::Entry;
+        index += 1;
+    }
+    seconds[Op::Dot.code() as usize] = Second::Entry;
+    seconds[Op::Custom.code() as usize] = Second::Structure;
+    seconds[Op::Constant.code() as usize] = Second::Structure;
+    seconds
+};
+
 /// One operation. A *slot* is a node's index, and holds its value.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Node {
@@ -120,6 +154,22 @@ impl Node {
             (self.code() >= READS_FIRST).then_some(self.first as usize),
             (self.code() >= READS_BOTH).then_some(self.second as usize),
         ]
+    }
+
+    #[inline(always)]
+    pub fn kind_of_second(&self) -> Second {
+        SECONDS[usize::from(self.code())]
+    }
+
+    /// `first` for side 0, and `second` for side 1.
+    #[inline(always)]
+    pub fn field(&self, side: usize) -> u64 {
+        if side == 0 { self.first.into() } else { self.second }
+    }
+
+    #[inline(always)]
+    fn set_field(&mut self, side: usize, field: u64) {
+        if side == 0 { self.first = field as u32 } else { self.second = field }
     }
 
     /// The same operation on other slots.
@@ -221,9 +271,24 @@ pub(crate) struct Tape {
     pub tables: Tables,
     /// The blocks, in order.
     pub calls: Vec<Call>,
+    /// Loops that were rolled up, which count on from the blocks. Only the planner reads a tape
+    /// that has any, and its `values` mean nothing.
+    pub loops: Vec<Loop>,
+    whole: Option<Whole>,
 }
 
 impl Tape {
+    /// The operands and outputs of the block or loop that this node is an output of.
+    pub fn wiring(&self, node: &Node) -> (&Operands, Range<usize>) {
+        match (node.first as usize).checked_sub(self.calls.len()) {
+            Some(index) => (&self.loops[index].operands, self.loops[index].outputs.clone()),
+            None => (
+                &self.calls[node.first as usize].operands,
+                self.calls[node.first as usize].outputs.clone(),
+            ),
+        }
+    }
+
     /// Whether the slopes can jump along this path.
     pub fn has_kinks(&self) -> bool {
         self.nodes.iter().any(Node::has_kink)
@@ -248,4 +313,4 @@ impl Tape {
     }
 }
 
-const NODE_BYTES: usize = size_of::<Node>() + size_of::<f64>();
+pub(crate) const NODE_BYTES: usize = size_of::<Node>() + size_of::<f64>();

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::apart::Captures;
 use super::fingerprint::Fingerprint;
+use super::roll::{FIRST_SEARCH, Roller};
 use super::{Guard, Head, NODE_BYTES, Node, Op, READS_BOTH, Tables, Tape, Var};
 use crate::digest::Digest;
 use crate::primitives::Primitive;
@@ -59,6 +60,9 @@ pub(super) struct Recorder {
     pub skimmed: Option<Fingerprint>,
     /// In that case, each block's outputs.
     pub block_values: Vec<Vec<f64>>,
+    pub roller: Option<Box<Roller>>,
+    /// The tape's length at which to roll up what can be.
+    pub next_roll: usize,
 }
 
 thread_local! {
@@ -81,7 +85,11 @@ impl Recorder {
             guards: Vec::new(),
             tables: Tables { primitives: Vec::new(), lists: Vec::new(), coefficients: Vec::new() },
             calls: Vec::new(),
+            loops: Vec::new(),
+            whole: None,
         },
+        roller: None,
+        next_roll: usize::MAX,
         tag: 0,
         room: 0,
         context: Context::DEFAULT,
@@ -138,7 +146,17 @@ impl Recorder {
         let skimmed = self
             .skimmed
             .map_or(0, |taken| taken.nodes * NODE_BYTES + taken.coefficients * size_of::<f64>());
-        self.context.memory_limit.saturating_sub(self.tape.bytes() + self.call_bytes + skimmed)
+        let rolled = self.roller.as_ref().map_or(0, |roller| roller.bytes());
+        self.context
+            .memory_limit
+            .saturating_sub(self.tape.bytes() + self.call_bytes + skimmed + rolled)
+    }
+
+    fn roll(&mut self) {
+        let room = self.bytes_left();
+        let roller = self.roller.get_or_insert_default();
+        self.next_roll = roller.advance(&mut self.tape, room);
+        self.first_id = u64::from(self.tag) << 32 | roller.missing as u64;
     }
 
     fn skim(&mut self) {
@@ -162,11 +180,15 @@ impl Recorder {
             return false;
         }
         self.skim();
+        if self.tape.nodes.len() >= self.next_roll {
+            self.roll();
+        }
         let slot = self.tape.nodes.len();
         let spare =
             (self.bytes_left() / NODE_BYTES).min(MOST_NODES.saturating_sub(self.next_slot()));
-        let more =
-            spare.min(if self.skimmed.is_some() { 1 << 10 } else { slot.clamp(64, 1 << 16) });
+        let more = spare
+            .min(if self.skimmed.is_some() { 1 << 10 } else { slot.clamp(64, 1 << 16) })
+            .min(self.next_roll - slot);
         if more == 0 || !self.reserve(more) {
             self.overflow();
             return false;
@@ -209,15 +231,25 @@ pub(super) fn push(head: Head, a: Var, b: Var, second: u64, value: f64) -> u64 {
     // The common case makes no call, and so saves no registers.
     let recorded = ACTIVE.try_with(|active| {
         let mut recorder = active.try_borrow_mut().ok()?;
-        let Tape { nodes, values, .. } = &recorder.tape;
-        let fits = (nodes.len() < recorder.room)
-            & (nodes.len() < nodes.capacity())
-            & (values.len() < values.capacity());
-        (fits & recorder.owns(a.id) & recorder.owns(b.id)).then(|| recorder.append(node, value))
+        let (slot, first_id) = (recorder.tape.nodes.len(), recorder.first_id);
+        ((slot < recorder.room) & recorder.owns(a.id) & recorder.owns(b.id)).then(|| {
+            push_reserved(&mut recorder.tape.nodes, node);
+            push_reserved(&mut recorder.tape.values, value);
+            first_id + slot as u64
+        })
     });
     match recorded {
         Ok(Some(id)) => id,
         _ => push_slowly(head, a, b, second, value),
+    }
+}
+
+/// [`Recorder::admit`] has reserved the memory. Testing for it here leaves out the call to grow.
+#[inline(always)]
+fn push_reserved<T>(items: &mut Vec<T>, item: T) {
+    debug_assert!(items.len() < items.capacity());
+    if items.len() < items.capacity() {
+        items.push(item);
     }
 }
 
@@ -369,7 +401,17 @@ impl Recorder {
             }
             self.tape.outputs.push(id as u32);
         }
-        if self.ran_inner_function && self.skimmed.is_none() && self.tape.leaks_values() {
+        let room = self.bytes_left();
+        if let Some(roller) = self.roller.take().filter(|_| self.fault.is_none())
+            && !roller.close(&mut self.tape, room, !self.ran_inner_function)
+        {
+            self.overflow();
+        }
+        if self.ran_inner_function
+            && self.fault.is_none()
+            && self.skimmed.is_none()
+            && self.tape.leaks_values()
+        {
             self.fail(Error::Nested);
         }
         if self.fault == Some(Error::ForeignVar) {
@@ -399,10 +441,29 @@ pub(crate) fn skim(f: Closure, x: &[f64], context: Context) -> Result<Skimmed, E
 impl Tape {
     /// Replaces this recording by one of `f` at `x`, reusing its memory.
     pub fn record(&mut self, f: Closure, x: &[f64], context: Context) -> Result<(), Error> {
+        self.record_from(usize::MAX, f, x, context)
+    }
+
+    /// As [`record`](Self::record), but the tape may come to have `loops`.
+    pub fn record_rolling(&mut self, f: Closure, x: &[f64], context: Context) -> Result<(), Error> {
+        self.record_from(x.len() + FIRST_SEARCH, f, x, context)
+    }
+
+    fn record_from(
+        &mut self,
+        next_roll: usize,
+        f: Closure,
+        x: &[f64],
+        context: Context,
+    ) -> Result<(), Error> {
         self.clear();
-        let mut recorder = Recorder { tape: mem::take(self), context, ..Recorder::IDLE };
+        let mut recorder = Recorder { tape: mem::take(self), context, next_roll, ..Recorder::IDLE };
         recorder.run(f, x)?;
         *self = recorder.tape;
+        self.calls
+            .iter()
+            .filter(|_| self.loops.is_empty())
+            .for_each(|call| call.set_recorded(None));
         Ok(())
     }
 
@@ -421,6 +482,8 @@ impl Tape {
         self.outputs.clear();
         self.guards.clear();
         self.calls.clear();
+        self.loops.clear();
+        self.whole = None;
         self.tables.primitives.clear();
         self.tables.lists.clear();
         self.tables.coefficients.clear();

@@ -3,6 +3,7 @@
 mod cases;
 mod ergonomics;
 mod lifecycle;
+mod long_loops;
 mod many;
 mod messages;
 mod modes;

@@ -5,7 +5,7 @@
 
 use crate::digest::Digest;
 use crate::primitives::Binary;
-use crate::tape::{Form, Node, Op, Tables};
+use crate::tape::{Form, Node, Op, Second, Tables};
 
 /// Where a leaf of the body gets its number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,6 +18,8 @@ pub(super) enum Source {
     Coefficient { entry: usize, index: usize, count: usize },
     /// The same slot of the recording in every lane.
     Fixed(u32),
+    /// The bits of the same constant in every lane.
+    Constant(u64),
 }
 
 #[derive(Debug, Default)]
@@ -29,44 +31,11 @@ pub(super) struct Body {
     pub width: usize,
 }
 
-/// What a node's `second` is to the lanes of a kernel.
-#[derive(Clone, Copy, PartialEq)]
-enum Second {
-    /// A slot, or nothing.
-    Wiring,
-    /// A constant that may differ between lanes.
-    Entry,
-    /// A constant that selects the operation, and so is the same in all lanes.
-    Structure,
-}
-
-/// By code.
-static SECONDS: [Second; 256] = {
-    let (mut seconds, mut index) = ([Second::Wiring; 256], 0);
-    while index < Binary::ALL.len() {
-        let op = Binary::ALL[index];
-        let selects = matches!(op, Binary::Powi | Binary::Polygamma);
-        seconds[Op::Binary(op, Form::Left).code() as usize] =
-            if selects { Second::Structure } else { Second::Entry };
-        seconds[Op::Binary(op, Form::Right).code() as usize] = Second::Entry;
-        index += 1;
-    }
-    seconds[Op::Dot.code() as usize] = Second::Entry;
-    seconds[Op::Custom.code() as usize] = Second::Structure;
-    seconds[Op::Constant.code() as usize] = Second::Structure;
-    seconds
-};
-
-#[inline(always)]
-fn second(node: &Node) -> Second {
-    SECONDS[usize::from(node.code())]
-}
-
 /// What nodes must share to be lanes of one operation.
 #[inline(always)]
 pub(super) fn signature(node: &Node) -> u64 {
     let with = |detail: u64| Digest::default().with(node.code().into()).with(detail).word();
-    match second(node) {
+    match node.kind_of_second() {
         Second::Structure => with(node.second),
         _ if node.code() == Op::Dot.code() => with(node.first.into()),
         _ => node.code().into(),
@@ -79,7 +48,7 @@ pub(super) fn are_entries(node: &Node, is_inside: impl Fn(usize) -> bool) -> [bo
     let [first, other] = node.operands();
     [
         first.is_some_and(|operand| !is_inside(operand)),
-        other.map_or(second(node) == Second::Entry, |operand| !is_inside(operand)),
+        other.map_or(node.kind_of_second() == Second::Entry, |operand| !is_inside(operand)),
     ]
 }
 
@@ -98,7 +67,7 @@ impl Body {
         let node =
             node.renumbered(|operand| inside(operand).unwrap_or_else(|| self.entry(Source::Slot)));
         match node.op() {
-            Op::Binary(op, form) if second(&node) == Second::Entry => {
+            Op::Binary(op, form) if node.kind_of_second() == Second::Entry => {
                 let number = self.entry(Source::Number);
                 if form == Form::Left {
                     self.binary(op, node.first, number)

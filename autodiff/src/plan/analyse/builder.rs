@@ -11,12 +11,54 @@ use crate::primitives::{Binary, Unary};
 use crate::simd::{Aligned, LANES, Layout, Port};
 use crate::tape::{Form, Node, Op, Tables};
 
-/// A body with a row of entries for each lane. Entries are kept as `f64` bits,
-/// so that the table can reuse the memory of the recording's values.
+/// A body with entries for each lane.
 pub(super) struct Batch<'a> {
     pub body: Body,
-    pub table: &'a [f64],
+    pub entries: Entries<'a>,
     pub lanes: usize,
+}
+
+/// Entries are kept as `f64` bits, so that a table can reuse the memory of the recording's values.
+#[derive(Clone, Copy)]
+pub(super) enum Entries<'a> {
+    /// As many to a lane as the body is wide.
+    Rows(&'a [f64]),
+    /// No two are equal, and none is constant.
+    Columns(&'a [&'a [f64]]),
+}
+
+impl Batch<'_> {
+    #[inline(always)]
+    fn entry(&self, lane: usize, entry: usize) -> u64 {
+        match self.entries {
+            Entries::Rows(table) => table[lane * self.body.width + entry].to_bits(),
+            Entries::Columns(columns) => columns[entry][lane].to_bits(),
+        }
+    }
+
+    /// For each entry: the bits in which lanes differ, and a digest. Equal digests reveal an
+    /// operand that the body reads more than once.
+    fn summary(&self) -> (Vec<u64>, Vec<Digest>) {
+        let table = match self.entries {
+            Entries::Rows(table) => table,
+            Entries::Columns(columns) => {
+                return (0..columns.len() as u64)
+                    .map(|column| (1, Digest::default().with(column)))
+                    .unzip();
+            }
+        };
+        let width = self.body.width;
+        let (mut differences, mut digests) = (vec![0; width], vec![Digest::default(); width]);
+        for row in table.chunks_exact(width.max(1)) {
+            for (((difference, digest), number), first) in
+                differences.iter_mut().zip(&mut digests).zip(row).zip(table)
+            {
+                *difference |= number.to_bits() ^ first.to_bits();
+                *digest = digest.with(number.to_bits());
+            }
+        }
+        (differences, digests)
+    }
 }
 
 /// The coefficients of one dot product, still to be copied to a kernel's data.
@@ -31,7 +73,7 @@ pub(super) struct Builder<'a> {
     pub plan: Plan,
     /// The plan's slot for each slot of the recording, where it has one yet.
     pub slot_of: Vec<u32>,
-    tables: &'a Tables,
+    pub tables: &'a Tables,
     routines: FastMap<Digest, usize>,
     lists: FastMap<u32, u32>,
     transfers: Vec<Transfer>,
@@ -47,6 +89,14 @@ impl<'a> Builder<'a> {
     pub fn new_slot(&mut self) -> u32 {
         self.plan.slots += 1;
         self.plan.slots as u32 - 1
+    }
+
+    /// Gives a slot of the recording one that kernels add to.
+    pub fn new_sum(&mut self, old: u32, constant: f64) -> u32 {
+        let slot = self.new_slot();
+        self.slot_of[old as usize] = slot;
+        self.plan.sums.push((slot, constant));
+        slot
     }
 
     /// Gives consecutive slots, in whole blocks, to these slots of the recording.
@@ -104,20 +154,9 @@ impl<'a> Builder<'a> {
     }
 
     /// Lays out the batch's leaves, for the stage that is pushed next.
-    pub fn lay_out(&mut self, Batch { body, table, lanes }: &Batch) -> (Layout, Vec<Leaf>) {
-        let entry = |lane: usize, entry: usize| table[lane * body.width + entry].to_bits();
-        // Equal digests reveal an operand that the body reads more than once.
-        let (mut differences, mut digests) =
-            (vec![0; body.width], vec![Digest::default(); body.width]);
-        for row in table.chunks_exact(body.width.max(1)) {
-            for (((difference, digest), number), first) in
-                differences.iter_mut().zip(&mut digests).zip(row).zip(*table)
-            {
-                *difference |= number.to_bits() ^ first.to_bits();
-                *digest = digest.with(number.to_bits());
-            }
-        }
-
+    pub fn lay_out(&mut self, batch: &Batch) -> (Layout, Vec<Leaf>) {
+        let (Batch { body, lanes, .. }, (differences, digests)) = (batch, batch.summary());
+        let entry = |lane: usize, entry: usize| batch.entry(lane, entry);
         let mut layout = Layout::new(*lanes);
         let mut known: FastMap<(u8, Digest), Leaf> = FastMap::default();
         let (mut data, mut slots) = (Vec::new(), Vec::new());
@@ -136,6 +175,9 @@ impl<'a> Builder<'a> {
                 }
                 Source::Number(at) => {
                     return *known.entry((0, digests[at])).or_insert_with(|| new_data(source));
+                }
+                Source::Constant(bits) => {
+                    return Leaf { port: Port::Constant(bits), origin: Origin::Given };
                 }
                 Source::Coefficient { .. } => return new_data(source),
                 Source::Slot(at) if differences[at] != 0 => {
@@ -165,7 +207,7 @@ impl<'a> Builder<'a> {
                 let places = (first..*lanes).take(LANES).zip(layout.data_index(column, first)..);
                 match source {
                     Source::Number(at) => {
-                        places.for_each(|(lane, to)| out[to] = table[lane * body.width + at])
+                        places.for_each(|(lane, to)| out[to] = f64::from_bits(entry(lane, at)))
                     }
                     Source::Coefficient { entry: at, index: 0, count } => {
                         self.transfers.extend(places.map(|(lane, to)| Transfer {
@@ -271,7 +313,7 @@ impl<'a> Builder<'a> {
             .iter()
             .map(|&offset| self.new_run((0..steps).map(|step| slot(step, offset))))
             .collect();
-        let batch = Batch { body, table: &table, lanes: steps };
+        let batch = Batch { body, entries: Entries::Rows(&table), lanes: steps };
         let (mut layout, mut leaves) = self.lay_out(&batch);
         let mut initial = vec![None; offsets.len()];
         for &(leaf, offset) in &carried {

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::NONE;
 use super::usage::Sums;
 use crate::primitives::Binary;
-use crate::tape::{Call, Form, Op, Tape};
+use crate::tape::{Form, Op, Operands, Tape};
 
 /// Past this size, a fragment that is no term takes in no node with several
 /// uses. Else one output at the end of a wide computation would swallow it all.
@@ -71,9 +71,9 @@ impl Fragments {
             if claimed == NONE {
                 continue;
             } else if tape.nodes[slot].op() == Op::Block {
-                let call = &tape.calls[tape.nodes[slot].first as usize];
-                all.take_block(call);
-                slot = call.outputs.start;
+                let (operands, outputs) = tape.wiring(&tape.nodes[slot]);
+                slot = outputs.start;
+                all.take_block(operands, outputs);
                 continue;
             }
             let mut owner = claimed & !SHARED;
@@ -132,12 +132,12 @@ impl Fragments {
         }
     }
 
-    fn take_block(&mut self, call: &Call) {
-        let users = self.owner[call.outputs.clone()].iter().filter(|&&user| user != NONE);
+    fn take_block(&mut self, operands: &Operands, outputs: Range<usize>) {
+        let users = self.owner[outputs.clone()].iter().filter(|&&user| user != NONE);
         let depth = users.map(|user| self.list[(user & !SHARED) as usize].depth).max();
-        let block = self.start(Role::Block, call.outputs.start, depth.unwrap_or(0) + 1);
-        self.owner[call.outputs.clone()].fill(block);
-        call.operands.slots().for_each(|operand| self.claim_shared(operand, block));
+        let block = self.start(Role::Block, outputs.start, depth.unwrap_or(0) + 1);
+        self.owner[outputs].fill(block);
+        operands.slots().for_each(|operand| self.claim_shared(operand, block));
     }
 
     fn claim_shared(&mut self, operand: usize, user: u32) {

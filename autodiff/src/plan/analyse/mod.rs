@@ -7,6 +7,7 @@
 //! 3. `schedule` makes each large group a kernel. In what is left, `period`
 //!    looks for a loop, which becomes a recurrence.
 //!
+//! A loop that was rolled up in recording passes through as one operation, and `rolled` makes it a kernel.
 //! Each step is a pass or two over the recording, so the time is linear.
 
 mod body;
@@ -14,6 +15,7 @@ mod builder;
 mod fragments;
 mod groups;
 mod period;
+mod rolled;
 mod schedule;
 mod usage;
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::body::signature;
-use crate::tape::Node;
+use crate::tape::{Node, narrowest_cut};
 
 /// Fewer steps than this do not repay compiling them.
 const FEWEST_STEPS: usize = 16;
@@ -139,26 +139,8 @@ impl Sequence<'_> {
 
     /// The offset at which the fewest values pass from one step to the next.
     fn narrowest_cut(&self, sample: usize, period: usize) -> usize {
-        let mut lifetimes = vec![0; period];
-        for offset in 0..period {
-            for reach in
-                self.reaches(sample + offset, period).into_iter().filter(|&reach| reach <= period)
-            {
-                let lifetime = &mut lifetimes[(offset + period - reach) % period];
-                *lifetime = reach.max(*lifetime);
-            }
-        }
-        let mut changes = vec![0_isize; 2 * period + 1];
-        for (offset, lifetime) in lifetimes.into_iter().enumerate() {
-            changes[offset + 1] += 1;
-            changes[offset + 1 + lifetime] -= 1;
-        }
-        let (mut crossing, mut alive) = (vec![0; period], 0);
-        for (cut, change) in changes.into_iter().enumerate() {
-            alive += change;
-            crossing[cut % period] += alive;
-        }
-        (0..period).min_by_key(|&cut| crossing[cut]).unwrap_or(0)
+        let reaches = |offset| self.reaches(sample + offset, period).map(|reach| (offset, reach));
+        narrowest_cut(period, (0..period).flat_map(reaches))
     }
 }
 

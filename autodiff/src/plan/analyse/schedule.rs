@@ -6,7 +6,7 @@
 
 use super::NONE;
 use super::body::{Body, Source, are_entries};
-use super::builder::{Batch, Builder};
+use super::builder::{Batch, Builder, Entries};
 use super::fragments::{Fragments, Role};
 use super::groups::{Group, wide_groups};
 use super::period::Sequence;
@@ -58,15 +58,13 @@ impl Plan {
         let mut builder = Builder::new(plan, &tape.tables, owner);
         for (fragment, place) in list.iter().zip(&places) {
             if let (Role::Sum { constant }, Place::Accumulated) = (fragment.role, place) {
-                let slot = builder.new_slot();
-                builder.slot_of[fragment.root as usize] = slot;
-                builder.plan.sums.push((slot, constant));
+                builder.new_sum(fragment.root, constant);
             }
         }
         let mut kernels = groups.iter().zip(bodies).peekable();
         let mut rows = &table[..];
         for Tier { depth, narrow, odd_terms } in levels {
-            add_narrow(&mut builder, &tape.nodes, &narrow, &uses, &mut ranks);
+            add_narrow(&mut builder, &tape, &narrow, &uses, &mut ranks, &slopes);
             let link = |&term: &u32| {
                 let fragment = &list[term as usize];
                 let Role::Term { sum, negated } = fragment.role else { return None };
@@ -81,7 +79,7 @@ impl Plan {
                 let table = rows.split_off(..lanes * body.width).unwrap_or_default();
                 add_kernel(
                     &mut builder,
-                    Batch { body, table, lanes },
+                    Batch { body, entries: Entries::Rows(table), lanes },
                     group,
                     &list,
                     &uses,
@@ -143,7 +141,7 @@ fn cut(tape: &Tape, uses: &[u32], scratch: &mut [u32]) -> (Fragments, Vec<Group>
     }
 }
 
-/// The output's slope in each accumulated sum, where that is a constant.
+/// The output's slope in each slot that kernels add to, where that is a constant.
 fn fixed_slopes(
     tape: &Tape,
     uses: &[u32],
@@ -151,11 +149,16 @@ fn fixed_slopes(
     places: &[Place],
 ) -> FastMap<u32, f64> {
     let mut slopes = FastMap::default();
-    let sums = places.iter().filter(|&&place| place == Place::Accumulated).count();
+    let sums = places.iter().filter(|&&place| place == Place::Accumulated).count()
+        + tape.loops.iter().map(|found| found.results.len()).sum::<usize>();
     for_each_fixed_slope(tape, uses, |slot, slope| {
         let owner = fragments.owner[slot];
-        if owner != NONE && places[owner as usize] == Place::Accumulated {
-            slopes.entry(owner).or_insert(slope);
+        let (node, is_sum) =
+            (&tape.nodes[slot], owner != NONE && places[owner as usize] == Place::Accumulated);
+        if is_sum && fragments.list[owner as usize].root as usize == slot
+            || node.op() == Op::Block && node.first as usize >= tape.calls.len()
+        {
+            slopes.insert(slot as u32, slope);
         }
         slopes.len() < sums
     });
@@ -291,10 +294,11 @@ fn body_of(
 
 fn add_narrow(
     builder: &mut Builder,
-    nodes: &[Node],
+    Tape { nodes, loops, .. }: &Tape,
     slots: &[u32],
     uses: &[u32],
     ranks: &mut [u32],
+    slopes: &FastMap<u32, f64>,
 ) {
     let block = |slot: &u32| Some(nodes[*slot as usize]).filter(|node| node.op() == Op::Block);
     for piece in slots.split_inclusive(|slot| block(slot).is_some()) {
@@ -306,7 +310,11 @@ fn add_narrow(
             uses,
             ranks,
         );
-        last.into_iter().for_each(|node| builder.block(node.first as usize));
+        let Some(index) = last.map(|node| node.first as usize) else { continue };
+        match index.checked_sub(builder.plan.calls.len()) {
+            Some(index) => builder.rolled(&loops[index], slopes),
+            None => builder.block(index),
+        }
     }
 }
 
@@ -342,14 +350,15 @@ fn add_kernel(
         .collect();
     let slot_of = |sum: u32| builder.slot_of[fragments[sum as usize].root as usize];
     let (port, seed) = if let Some(&first) = sums.first() {
-        let slope = slopes.get(&first);
+        let slope_of = |sum: u32| slopes.get(&fragments[sum as usize].root);
+        let slope = slope_of(first);
         let port = if sums.iter().all(|&sum| sum == first) {
             layout.add_uniform(slot_of(first))
         } else {
             layout.add_column(&sums.iter().map(|&sum| slot_of(sum)).collect::<Vec<_>>())
         };
         let shared =
-            slope.filter(|_| sums.iter().all(|sum| *sum == first || slopes.get(sum) == slope));
+            slope.filter(|_| sums.iter().all(|&sum| sum == first || slope_of(sum) == slope));
         (port, shared.map_or(Seed::Late, |slope| Seed::Fixed(slope.to_bits())))
     } else {
         let only_outputs =

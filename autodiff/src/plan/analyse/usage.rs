@@ -26,9 +26,9 @@ impl Usage {
         let mut is_used = [false; 256];
         for (slot, node) in tape.nodes.iter().enumerate().rev() {
             if node.code() == Op::Block.code() && node.second == 0 {
-                let call = &tape.calls[node.first as usize];
-                if uses[call.outputs.clone()].iter().any(|&uses| uses > 0) {
-                    call.operands.slots().for_each(|operand| uses[operand] |= PINNED);
+                let (operands, outputs) = tape.wiring(node);
+                if uses[outputs].iter().any(|&uses| uses > 0) {
+                    operands.slots().for_each(|operand| uses[operand] |= PINNED);
                 }
             }
             if uses[slot] == 0 {
@@ -41,6 +41,8 @@ impl Usage {
                 node.for_each_operand(&tape.tables, |operand| uses[operand] |= PINNED);
             }
         }
+        let rolled = tape.loops.iter().flat_map(|found| &found.rolled.step);
+        rolled.for_each(|node| is_used[usize::from(node.code())] = true);
         Self { uses, needs_care: needs_care(|op| is_used[usize::from(op.code())]) }
     }
 }

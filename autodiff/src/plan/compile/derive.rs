@@ -28,11 +28,17 @@ pub(in crate::plan) fn curved_pairs(routine: &Routine, tables: &Tables) -> Vec<[
     record(routine, tables, Task::SecondDerivatives).2.pairs
 }
 
+/// Each result's port, with each variable in which it has a slope.
+pub(in crate::plan) fn sloped_pairs(routine: &Routine, tables: &Tables) -> Vec<(Port, Leaf)> {
+    record(routine, tables, Task::Slopes).2.sloped
+}
+
 /// What the outputs of a recording are.
 #[derive(Default)]
 struct Results {
     targets: Vec<Target>,
     pairs: Vec<[Leaf; 2]>,
+    sloped: Vec<(Port, Leaf)>,
 }
 
 /// The task's recording, what each of its inputs reads, and what its outputs are.
@@ -55,7 +61,7 @@ fn record(routine: &Routine, tables: &Tables, task: Task) -> (Tape, Vec<(Port, P
         match task {
             Task::Sweep(planes, part) => lane.sweep(planes, part, seeds),
             Task::Repeat(planes) => lane.sweep(planes, Leaves::All, seeds),
-            Task::Slopes => lane.slopes(),
+            Task::Slopes => results.sloped = lane.slopes(),
             Task::Transitions => lane.transitions(),
             Task::SecondDerivatives => results.pairs = lane.second_derivatives(seeds),
         }
@@ -161,8 +167,17 @@ impl<'a> Lane<'a> {
         self.sinks.push((slope.primal(), Target::Spill(self.sinks.len() as u32)));
     }
 
-    fn slopes(&mut self) {
-        self.pull_back(|_| Dual::one()).into_iter().for_each(|(_, slope)| self.spill(slope));
+    fn slopes(&mut self) -> Vec<(Port, Leaf)> {
+        let mut pairs = Vec::new();
+        for (index, &(_, port)) in self.routine.results.iter().enumerate() {
+            for (leaf, slope) in self.pull_back(|result| f64::from(result == index).into()) {
+                if !slope.primal().vanishes() {
+                    pairs.push((port, leaf));
+                    self.spill(slope);
+                }
+            }
+        }
+        pairs
     }
 
     fn second_derivatives(&mut self, seeds: &[[Var; 2]]) -> Vec<[Leaf; 2]> {

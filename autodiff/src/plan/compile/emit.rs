@@ -372,7 +372,7 @@ impl Emitter<'_> {
             let in_place = (!self.is_ready(p) || self.held == Some(p))
                 && !self.is_scalar(p)
                 && self.is_ready(q);
-            let has_step = self.is_scalar(q) || !subtracts && !self.is_scalar(addend);
+            let has_step = self.is_scalar(q) || !subtracts;
             (in_place
                 && has_step
                 && (self.is_ready(addend) || !self.is_ready(p) && !self.is_simple_product(addend)))
@@ -390,7 +390,7 @@ impl Emitter<'_> {
                     }
                 }
                 (Atom::Block(x), Atom::Block(y)) => Step::MulAdd(x, y),
-                (Atom::Block(_), Atom::Scalar(_)) => unreachable!("there is no such step"),
+                (Atom::Block(x), Atom::Scalar(s)) => Step::MulShift(x, s),
             });
         }
         if !self.is_simple_product(product) {

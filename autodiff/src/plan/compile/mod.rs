@@ -10,7 +10,7 @@ mod graph;
 mod jobs;
 mod sequential;
 
-pub(super) use derive::curved_pairs;
+pub(super) use derive::{curved_pairs, sloped_pairs};
 pub(crate) use graph::Target;
 pub(super) use sequential::Sequential;
 
@@ -45,7 +45,7 @@ pub(super) enum Task {
     Sweep(Planes, Leaves),
     /// A sweep in a new direction at a known point.
     Repeat(Planes),
-    /// Spills the one result's slope in each of the routine's variables.
+    /// Spills each of the [`sloped_pairs`].
     Slopes,
     /// Spills each result's slope in each result of the lane before.
     Transitions,

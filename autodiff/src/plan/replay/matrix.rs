@@ -4,10 +4,10 @@
 //! are entries of the matrix, and one sweep gives them all.
 
 use super::Replayer;
-use crate::plan::compile::{Task, curved_pairs};
+use crate::plan::compile::{Task, curved_pairs, sloped_pairs};
 use crate::plan::{Kernel, Leaf, Origin, Seed, Stage};
 use crate::request::Request;
-use crate::simd::{LANES, all_finite};
+use crate::simd::{LANES, Port, all_finite};
 use crate::tape::Node;
 use crate::{Context, Error, SparseMatrix};
 
@@ -15,8 +15,13 @@ use crate::{Context, Error, SparseMatrix};
 const NOWHERE: u32 = u32::MAX;
 /// A lane's second derivatives take a sweep for each of its variables to compile.
 const MOST_VARIABLES: usize = 16;
+/// Its slopes take one for each of its results, which may cover this many operations in all.
+const MOST_SWEPT: usize = 1 << 20;
 /// With more lanes than this adding to each entry, a few products are cheaper.
 const MOST_OVERLAP: usize = 8;
+
+/// Pairs of a result and a variable.
+type Sloped = Vec<(Port, Leaf)>;
 
 /// Where in the matrix the numbers go that the stages spill.
 #[derive(Debug)]
@@ -59,31 +64,90 @@ impl Positions {
 }
 
 impl Replayer {
+    /// The row of each slot, and the slopes that each stage spills. `None` unless every output is a
+    /// lane of its own, which reads only inputs.
+    fn lanes_as_rows(&self) -> Option<(Vec<u32>, Vec<Sloped>)> {
+        let plan = &self.plan;
+        let rows_of = |kernel: &Kernel| {
+            let routine = &plan.routines[kernel.routine];
+            let is_small = routine.results.len() * routine.nodes.len() <= MOST_SWEPT;
+            let is_direct = routine.variables().all(|leaf| leaf.origin == Origin::Given);
+            if routine.seed == Seed::Weights && is_small && is_direct {
+                routine.results.len() * kernel.layout.lanes
+            } else {
+                0
+            }
+        };
+        let kernels = || {
+            plan.stages
+                .iter()
+                .map(|stage| if let Stage::Kernel(kernel) = stage { Some(kernel) } else { None })
+        };
+        if kernels().flatten().map(rows_of).sum::<usize>() != plan.outputs.len() {
+            return None;
+        }
+        let mut row_of = vec![NOWHERE; plan.slots];
+        (0..).zip(&plan.outputs).for_each(|(row, &slot)| row_of[slot as usize] = row);
+        let pairs = |kernel: Option<&Kernel>| {
+            let Some(Kernel { routine, layout }) = kernel.filter(|kernel| rows_of(kernel) > 0)
+            else {
+                return Some(Vec::new());
+            };
+            let routine = &plan.routines[*routine];
+            let mut slots = routine
+                .results
+                .iter()
+                .flat_map(|result| (0..layout.lanes).flat_map(|lane| layout.slot(result.1, lane)));
+            slots.all(|slot| row_of[slot] != NOWHERE).then(|| sloped_pairs(routine, &plan.tables))
+        };
+        let pairs = kernels().map(pairs).collect::<Option<_>>()?;
+        Some((row_of, pairs))
+    }
+
+    /// The Jacobian's pattern, if the lanes give all its entries and those are at most `most`.
+    pub fn jacobian_pattern(&self, most: usize) -> Option<SparseMatrix> {
+        let (plan, (row_of, pairs)) = (&self.plan, self.lanes_as_rows()?);
+        // For each row: its lane's layout, the lane, and its variables.
+        let mut rows = vec![None; plan.outputs.len()];
+        for (stage, pairs) in plan.stages.iter().zip(&pairs) {
+            let Stage::Kernel(Kernel { layout, .. }) = stage else { continue };
+            for (pairs, lane) in pairs
+                .chunk_by(|a, b| a.0 == b.0)
+                .flat_map(|pairs| (0..layout.lanes).map(move |lane| (pairs, lane)))
+            {
+                rows[row_of[layout.slot(pairs[0].0, lane)?] as usize] = Some((layout, lane, pairs));
+            }
+        }
+        let (mut pattern, mut columns) = (SparseMatrix::without_rows(plan.inputs), Vec::new());
+        for row in rows {
+            if let Some((layout, lane, pairs)) = row {
+                columns.extend(pairs.iter().flat_map(|pair| layout.slot(pair.1.port, lane)));
+                columns.sort_unstable();
+                columns.dedup();
+            }
+            pattern.push_row(columns.drain(..));
+            if pattern.values.len() > most {
+                return None;
+            }
+        }
+        Some(pattern)
+    }
+
     /// `None` unless every output is a lane that reads only inputs.
     pub fn map_jacobian(
         &self,
         position: impl Fn(usize, usize) -> Option<usize>,
     ) -> Option<EntryMap> {
-        let plan = &self.plan;
-        let mut row_of = vec![NOWHERE; plan.slots];
-        (0..).zip(&plan.outputs).for_each(|(row, &slot)| row_of[slot as usize] = row);
-        if row_of[..plan.inputs].iter().any(|&row| row != NOWHERE) {
-            return None;
-        }
-        let positions = |stage: &Stage| {
-            let Stage::Kernel(kernel) = stage else { return None };
-            let (routine, layout) = (&plan.routines[kernel.routine], &kernel.layout);
-            let variables: Vec<Leaf> = routine.variables().collect();
-            let fits = routine.seed == Seed::Weights
-                && variables.iter().all(|leaf| leaf.origin == Origin::Given);
-            fits.then(|| {
-                Positions::new(kernel, variables.len(), |lane, index| {
-                    let row = row_of[layout.slot(routine.results[0].1, lane)?] as usize;
-                    Some((position(row, layout.slot(variables[index].port, lane)?)?, false))
-                })
+        let (row_of, pairs) = self.lanes_as_rows()?;
+        let positions = |(stage, pairs): (&Stage, &Sloped)| {
+            let Stage::Kernel(kernel) = stage else { return Positions::default() };
+            Positions::new(kernel, pairs.len(), |lane, index| {
+                let ((result, leaf), layout) = (pairs[index], &kernel.layout);
+                let row = row_of[layout.slot(result, lane)?] as usize;
+                Some((position(row, layout.slot(leaf.port, lane)?)?, false))
             })
         };
-        let stages = plan.stages.iter().map(positions).collect::<Option<_>>()?;
+        let stages = self.plan.stages.iter().zip(&pairs).map(positions).collect();
         Some(EntryMap { task: Task::Slopes, stages, mirrors: Vec::new() })
     }
 
@@ -144,7 +208,9 @@ impl Replayer {
             values.fill(0.0);
             for (index, (stage, positions)) in self.plan.stages.iter().zip(&map.stages).enumerate()
             {
-                let Stage::Kernel(kernel) = stage else { continue };
+                let (Stage::Kernel(kernel), false) = (stage, positions.of_spill.is_empty()) else {
+                    continue;
+                };
                 self.worker.launch(&self.plan, index, kernel, map.task);
                 let spilled = &self.worker.spills[index][0].blocks[..];
                 for (&position, number) in positions.of_spill.iter().zip(spilled) {

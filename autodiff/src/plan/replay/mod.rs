@@ -33,6 +33,8 @@ pub(crate) struct Replayer {
     weights: Vec<f64>,
     has_adjoints: bool,
     careful_streak: u32,
+    /// Until its first run, the point of a recording whose blocks have kept their values.
+    pub recorded_at: Option<Vec<f64>>,
 }
 
 impl Replayer {
@@ -46,6 +48,7 @@ impl Replayer {
             weights: Vec::new(),
             has_adjoints: false,
             careful_streak: 0,
+            recorded_at: None,
         }
     }
 
@@ -142,6 +145,7 @@ impl Replayer {
         }
         self.has_adjoints = weights.is_some() || known && self.has_adjoints;
         (self.worker.context, self.worker.careful) = (context, careful);
+        self.worker.is_at_recording = self.recorded_at.take().is_some_and(|at| same_bits(&at, x));
         let outcome = self.worker.sweep(&self.plan, x, request, planes);
         self.has_values = outcome.is_ok();
         outcome

@@ -3,7 +3,7 @@
 //! It is the transpose of what the kernels spill, and needs no table of positions.
 
 use super::Replayer;
-use crate::plan::compile::Task;
+use crate::plan::compile::{Task, sloped_pairs};
 use crate::plan::{Kernel, Origin, Plan, Seed, Stage};
 use crate::simd::{LANES, Port, copy_transposed};
 
@@ -25,8 +25,11 @@ impl Rows {
     fn new(plan: &Plan, Kernel { routine, layout }: &Kernel, columns: usize) -> Option<Self> {
         let routine = &plan.routines[*routine];
         let slots = |port| (0..layout.lanes).map(move |lane| layout.slot(port, lane));
-        let mut of_column = vec![None; columns];
-        for (index, leaf) in routine.variables().enumerate() {
+        if routine.seed != Seed::Weights || routine.results.len() > 1 {
+            return None;
+        }
+        let (mut of_column, pairs) = (vec![None; columns], sloped_pairs(routine, &plan.tables));
+        for (index, (_, leaf)) in pairs.iter().enumerate() {
             let fits = leaf.origin == Origin::Given
                 && match (leaf.port, of_column.get_mut(layout.slot(leaf.port, 0)?)) {
                     (Port::Uniform(_), Some(spill)) => spill.replace(index).is_none(),
@@ -39,8 +42,8 @@ impl Rows {
         let result = routine.results[0].1;
         let outputs = plan.outputs.iter().map(|&slot| Some(slot as usize));
         let first = outputs.clone().position(|slot| slot == layout.slot(result, 0))?;
-        (routine.seed == Seed::Weights && slots(result).eq(outputs.skip(first).take(layout.lanes)))
-            .then(|| Self { first, spills: routine.variables().count(), of_column })
+        (!pairs.is_empty() && slots(result).eq(outputs.skip(first).take(layout.lanes)))
+            .then_some(Self { first, spills: pairs.len(), of_column })
     }
 }
 

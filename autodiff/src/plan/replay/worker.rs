@@ -17,6 +17,8 @@ pub(super) struct Worker {
     pub memory: Memory,
     pub context: Context,
     pub careful: bool,
+    /// Whether the inputs are those of the recording, so that blocks may know their values.
+    pub is_at_recording: bool,
     scratch: Scratch,
     /// For each routine, the programs that have been needed so far.
     programs: Vec<Vec<(Task, bool, Compiled)>>,
@@ -41,6 +43,7 @@ impl Worker {
             memory: Memory::new(plan.slots),
             context: Context::DEFAULT,
             careful: false,
+            is_at_recording: false,
             scratch: Scratch::default(),
             programs: plan.routines.iter().map(|_| Vec::new()).collect(),
             sequential: plan.routines.iter().map(|_| [None, None]).collect(),
@@ -126,7 +129,7 @@ impl Worker {
 
     fn call_forward(&mut self, call: &Call, planes: Planes) -> Result<(), Error> {
         let [values, tangents, ..] = self.memory.planes();
-        if planes.values {
+        if planes.values && !(self.is_at_recording && call.restore(values)) {
             // The closure might not come this way at all. If it does, recording finds the error.
             let context = Context { vjp_follows: planes.adjoints, ..self.context };
             call.value(context, values).map_err(|_| Error::NewPath)?;

@@ -262,3 +262,13 @@ fn programs_agree_on_matrices() {
 fn programs_large_enough_for_threads_agree() {
     search(8, strategies::structured(3, 40_000), VECTORS, 5);
 }
+
+#[test]
+fn long_loops_agree_on_products() {
+    search(120, strategies::looping(), VECTORS, 5);
+}
+
+#[test]
+fn long_loops_agree_on_matrices() {
+    search(60, strategies::looping(), MATRICES, 4);
+}

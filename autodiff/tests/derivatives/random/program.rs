@@ -79,6 +79,19 @@ pub enum Reduction {
     Squares,
 }
 
+/// What a loop does with one result of a row.
+#[derive(Clone, Copy, Debug)]
+pub enum Fate {
+    Kept,
+    /// To or from one of two sums.
+    Added(usize),
+    Subtracted(usize),
+    /// Added to the first sum, whose value so far is kept.
+    Running,
+    /// Compared with a number that it never reaches, and then added.
+    Guarded,
+}
+
 /// How an inner product is written.
 #[derive(Clone, Copy, Debug)]
 pub enum Style {
@@ -95,6 +108,15 @@ pub enum Stage {
         sources: [Source; 3],
         formulas: Vec<Formula>,
         mixing: Mixing,
+    },
+    /// Each row takes an inner product, and passes it through formulas, which go to their `Fate`s.
+    /// From row `change` on, if there are that many, the first formula stands for them all.
+    Loop {
+        rows: usize,
+        change: usize,
+        sources: [Source; 3],
+        product: (usize, Style),
+        formulas: Vec<(Formula, Fate)>,
     },
     /// A formula's derivative, by a dual.
     Slopes {
@@ -231,6 +253,32 @@ impl<S: Scalar> Pool<S> {
                         .apply(sources.map(|source| self.read(source, i)))
                 };
                 (0..lanes).map(term).collect()
+            }
+            Stage::Loop { rows, change, sources, product: (width, style), ref formulas } => {
+                let (mut sums, mut kept) = ([S::zero(), self.read(sources[0], 0)], vec![]);
+                let weights =
+                    self.read_many(Source::Run { vector: 0, start: 0, stride: 1 }, 0, width);
+                for i in 0..rows {
+                    let [a, b, c] = sources.map(|source| self.read(source, i));
+                    let a = affine(
+                        style,
+                        a,
+                        &self.read_many(Source::Labels { seed: 7 }, i * width, width),
+                        &weights,
+                    );
+                    for (formula, fate) in formulas {
+                        let y = if i < change { formula } else { &formulas[0].0 }.apply([a, b, c]);
+                        match *fate {
+                            Fate::Kept => kept.push(y),
+                            Fate::Subtracted(sum) => sums[sum] -= y,
+                            Fate::Added(sum) => sums[sum] += y,
+                            Fate::Guarded if y > S::from(1e9) => {}
+                            Fate::Guarded | Fate::Running => sums[0] += y,
+                        }
+                        kept.extend(matches!(fate, Fate::Running).then_some(sums[0]));
+                    }
+                }
+                [kept, sums.map(|sum| sum / rows as f64).to_vec()].concat()
             }
             Stage::Slopes { lanes, sources, ref formula } => {
                 let slope = |[a, b, c]: [S; 3]| {

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 
 use super::formula::{constant, formula};
-use super::program::{Mixing, Outputs, Program, Reduction, Source, Stage, Style};
+use super::program::{Fate, Mixing, Outputs, Program, Reduction, Source, Stage, Style};
 
 /// From 1 to `most`, and often next to a power of two, where blocks of lanes end.
 fn size(most: usize) -> BoxedStrategy<usize> {
@@ -153,6 +153,48 @@ pub fn structured(stages: usize, lanes: usize) -> impl Strategy<Value = Program>
     ];
     (prop_oneof![size(24), size(lanes)], vec(stage(lanes), 1..=stages), outputs)
         .prop_map(|(inputs, stages, outputs)| Program { inputs, stages, outputs })
+}
+
+/// Programs with loops that are long enough to be rolled up as they are recorded.
+pub fn looping() -> impl Strategy<Value = Program> {
+    use Fate::*;
+    let fate = select(
+        &[
+            Kept,
+            Kept,
+            Kept,
+            Added(0),
+            Added(0),
+            Added(0),
+            Added(1),
+            Subtracted(0),
+            Subtracted(1),
+            Guarded,
+            Running,
+        ][..],
+    );
+    let product = (select(&[0, 0, 3, 9][..]), style());
+    let long =
+        (size(1500), 100..5000usize, uniform3(source()), product, vec((formula(7, 1), fate), 1..4))
+            .prop_map(|(rows, change, sources, product, formulas)| Stage::Loop {
+                rows,
+                change,
+                sources,
+                product,
+                formulas,
+            });
+    let outputs = prop_oneof![
+        formula(3, 1).prop_map(Outputs::Scalar),
+        Just(Outputs::Vectors(vec![0])),
+        Just(Outputs::Vectors(vec![1, 0]))
+    ];
+    (size(24), vec(stage(20), 0..2), vec(long, 1..3), outputs).prop_map(
+        |(inputs, before, loops, outputs)| Program {
+            inputs,
+            stages: [before, loops].concat(),
+            outputs,
+        },
+    )
 }
 
 /// Graphs in which nothing repeats, with many branches.

@@ -1,0 +1,127 @@
+//! Rolling a long loop up while it is recorded, so that its operations never all exist.
+//!
+//! - `period` finds what repeats at the end of the recording so far.
+//! - `rolled` keeps one row of such a loop, and what differs in the others.
+//! - `close` makes each loop one operation for the planner, or writes it out again.
+//!
+//! Slots are numbered as if nothing had been rolled up, until the recording is closed.
+
+mod close;
+mod period;
+mod rolled;
+
+pub(crate) use close::{Loop, Reader};
+pub(crate) use period::narrowest_cut;
+pub(crate) use rolled::{Rolled, Rule};
+
+use super::Tape;
+use super::fingerprint::Fingerprint;
+
+/// A recording is first searched for a loop at this length, and again each time that it doubles.
+pub(super) const FIRST_SEARCH: usize = 1 << 13;
+/// While a loop goes on, this many operations wait in the cache to be compared with it.
+const BATCH: usize = 1 << 10;
+/// A loop with fewer rows is likely to be part of a longer one's row.
+const FEWEST_ROWS: usize = 256;
+/// A loop whose rows another reads is written out again. After this many, as in a grid's time
+/// steps, the search ends.
+const MOST_CHAINED: usize = 3;
+
+#[derive(Default)]
+pub(super) struct Roller {
+    /// Each with the index among the tape's nodes at which it is missing.
+    loops: Vec<(usize, Rolled)>,
+    /// Whether the last may have more rows.
+    is_open: bool,
+    /// The operations in the loops, and the bytes of all but an open one.
+    pub missing: usize,
+    closed_bytes: usize,
+    /// How many loops have read the rows of another.
+    chained: usize,
+    /// Of the operations up to the last that was rolled up.
+    fingerprint: Fingerprint,
+}
+
+impl Roller {
+    pub fn bytes(&self) -> usize {
+        self.closed_bytes
+            + self.loops.last().filter(|_| self.is_open).map_or(0, |open| open.1.bytes())
+    }
+
+    /// Takes what it can off the tape, within `room` bytes. Returns the tape's length at which to
+    /// come back.
+    pub fn advance(&mut self, tape: &mut Tape, room: usize) -> usize {
+        if !self.is_open {
+            let first = self.loops.last().map_or(tape.inputs, |last| last.0);
+            if let Some(rolled) =
+                period::find_loop(&tape.nodes[first..], first + self.missing, &tape.tables)
+            {
+                let at = rolled.start - self.missing;
+                self.chained +=
+                    usize::from(rolled.first_reads().any(|slot| self.is_in_a_row(slot)));
+                if self.chained > MOST_CHAINED {
+                    return usize::MAX;
+                }
+                self.take(tape, at, rolled.len());
+                self.loops.push((at, rolled));
+                self.is_open = true;
+            }
+        } else if !self.extend(tape, room) {
+            self.end_loop(tape, room);
+        }
+        match self.loops.last() {
+            Some((at, open)) if self.is_open => at + BATCH.next_multiple_of(open.step.len()),
+            last => {
+                let searched = tape.nodes.len() - last.map_or(tape.inputs, |last| last.0);
+                tape.nodes.len() + searched.max(FIRST_SEARCH)
+            }
+        }
+    }
+
+    /// Whether this slot is in a loop, and is not one of its sums.
+    fn is_in_a_row(&self, slot: usize) -> bool {
+        let before = self.loops.partition_point(|(_, rolled)| rolled.start <= slot);
+        self.loops[..before].last().is_some_and(|(_, rolled)| {
+            let index = slot - rolled.start;
+            index < rolled.len() && rolled.sum_ends[index % rolled.step.len()].is_none()
+        })
+    }
+
+    /// Adds the rows that have arrived to the open loop, and says whether all of them fit.
+    fn extend(&mut self, tape: &mut Tape, room: usize) -> bool {
+        let Some((at, open)) = self.loops.last_mut() else { return false };
+        let (at, before, most_bytes) = (*at, open.len(), open.bytes().saturating_add(room));
+        let goes_on =
+            tape.nodes[at..].chunks_exact(open.step.len()).all(|row| open.push(row, most_bytes));
+        let length = open.len() - before;
+        self.take(tape, at, length);
+        goes_on
+    }
+
+    fn take(&mut self, tape: &mut Tape, at: usize, length: usize) {
+        self.update_fingerprint(tape);
+        tape.nodes.drain(at..at + length);
+        tape.values.drain(at..at + length);
+        self.missing += length;
+    }
+
+    fn update_fingerprint(&mut self, tape: &Tape) {
+        self.fingerprint.absorb(&tape.nodes[self.fingerprint.nodes - self.missing..], &[]);
+    }
+
+    fn end_loop(&mut self, tape: &mut Tape, room: usize) {
+        self.is_open = false;
+        let is_short = |(_, last): &mut (usize, Rolled)| {
+            last.rows < FEWEST_ROWS && last.len() <= room / super::NODE_BYTES
+        };
+        match self.loops.pop_if(is_short) {
+            Some((at, short)) => {
+                tape.nodes.splice(at..at, short.nodes());
+                // Closing the recording computes these.
+                tape.values.splice(at..at, std::iter::repeat_n(0.0, short.len()));
+                self.missing -= short.len();
+            }
+            None => self.closed_bytes += self.loops.last().map_or(0, |last| last.1.bytes()),
+        }
+    }
+}
