@@ -31,7 +31,7 @@ impl Objective for Polynomial {
     }
 }
 
-/// [`Polynomial`] over a table of t and its sign. As in the array code, it uses Horner's rule.
+/// [`Polynomial`] over a table of t and its sign.
 pub struct PolynomialTable(pub Polynomial, Table);
 
 impl PolynomialTable {
@@ -49,8 +49,15 @@ impl Objective for PolynomialTable {
     }
 
     fn value<S: Scalar>(&self, x: &[S]) -> S {
-        let at = |t: S| x.iter().rev().fold(S::zero(), |sum, &coefficient| sum * t + coefficient);
-        self.1.sum(|row: &[S]| (row[1] - at(row[0])).powi(2)) * 0.5
+        let square = |row: &[S]| {
+            let (mut residual, mut power) = (row[1], S::one());
+            for &coefficient in x {
+                residual -= coefficient * power;
+                power *= row[0];
+            }
+            residual * residual
+        };
+        self.1.sum(square) * 0.5
     }
 }
 

@@ -25,8 +25,8 @@ use vision::{Bundle, BundleTable, Hand};
 type Outcome = Result<(), Box<dyn Error>>;
 
 const BLOCKS: &str = "gmm-table:10,25,1000 gmm-table:32,25,1000 gmm-table:10,25,10000 \
-    gmm-table:64,50,1000 kmeans-table:100,1000,8 kmeans-table:100,10000,16 llsq-table:16392,128 \
-    ba-table:49,7776,31843 gp:1000";
+    gmm-table:64,50,1000 gmm-maps:32,25,1000 gmm-maps:64,50,1000 kmeans-table:100,1000,8 \
+    kmeans-table:100,10000,16 llsq-table:16392,128 ba-table:49,7776,31843 gp:1000";
 
 const LOOPS: &str = "gmm:10,25,1000 gmm:32,25,1000 gmm:10,25,10000 gmm:64,50,1000 \
     gmm-dot:64,50,1000 ba:49,7776,31843 ba-select-twice:49,7776,31843 ht:10000,3200 \
@@ -35,12 +35,14 @@ const LOOPS: &str = "gmm:10,25,1000 gmm:32,25,1000 gmm:10,25,10000 gmm:64,50,100
 
 /// One of each kind, for a quick check of the results.
 const SMALL: &str = "gmm-table:5,3,100 kmeans-table:10,100,4 llsq-table:1001,16 ba-table:7,50,300 \
-    gp:120 gmm:5,3,100 gmm-dot:5,3,100 ba:7,50,300 ht:200,50 lstm:2,64,14 llsq:1001,16 lse:5000 \
+    gmm-maps:5,3,2000 gp:120 gmm:5,3,100 gmm-dot:5,3,100 ba:7,50,300 ht:200,50 lstm:2,64,14 llsq:1001,16 lse:5000 \
     ode-sum:100,20 det:6 kmeans:10,100,4 kmeans-if:10,100,4";
 
 fn run(title: &str) -> Outcome {
     let (name, sizes) = title.split_once(':').unwrap_or((title, ""));
-    let peer = name.trim_end_matches("-table").trim_end_matches("-dot").trim_end_matches("-if");
+    let peer = ["-table", "-maps", "-dot", "-if"]
+        .iter()
+        .fold(name, |name, way| name.trim_end_matches(way));
     let has_peer = ["gmm", "ba", "lstm", "llsq", "lse", "ode-sum", "kmeans", "gp"].contains(&peer);
     let mut case = Case { title, peer: has_peer.then_some([peer, sizes]), setup: 0.0 };
     let sizes: Vec<usize> = sizes.split(',').filter_map(|size| size.parse().ok()).collect();
@@ -53,8 +55,9 @@ fn run(title: &str) -> Outcome {
             let gmm = GmmByDots(Gmm::new(d, k, n));
             case.gradient(&gmm, &gmm.0, &gmm.0.points)
         }
-        ("gmm-table", &[d, k, n]) => {
-            let gmm = case.build(GmmTable::new, Gmm::new(d, k, n))?;
+        ("gmm-table" | "gmm-maps", &[d, k, n]) => {
+            let gmm =
+                case.build(|gmm| GmmTable::new(gmm, name == "gmm-maps"), Gmm::new(d, k, n))?;
             case.gradient(&gmm, &gmm.0, &gmm.0.points)
         }
         ("ba" | "ba-select-twice", &[cameras, points, observations]) => {
@@ -117,8 +120,8 @@ fn main() -> Outcome {
         [] => words = vec!["blocks".into(), "loops".into()],
         _ => {}
     }
-    println!("| ms | `f64` value | Cold | JAX, cold | Later | JAX, later | Peak MB |");
-    println!("|---|--:|--:|--:|--:|--:|--:|");
+    println!("| ms | `f64` value | First | Cold | JAX, first | Later | JAX, later | Peak MB |");
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|");
     let cases = words.iter().flat_map(|word| {
         let sets = [("blocks", BLOCKS), ("loops", LOOPS), ("small", SMALL)];
         sets.iter().find(|set| set.0 == word).map_or(word.as_str(), |set| set.1).split_whitespace()

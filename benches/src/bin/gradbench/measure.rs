@@ -25,6 +25,7 @@ pub struct Case<'a> {
 
 struct Measured {
     plain: f64,
+    first: f64,
     /// All calls up to the first that was replayed, if any was.
     cold: Option<f64>,
     /// The least of the calls after those.
@@ -44,7 +45,8 @@ fn walk(
         let (diagnostics, seconds) = timed(|| derive(&x));
         diagnostics.map(|diagnostics| (seconds, diagnostics))
     };
-    let (mut total, mut calls, mut replayed) = (0.0, 0, false);
+    let (first, diagnostics) = step()?;
+    let (mut total, mut calls, mut replayed) = (first, 1, diagnostics.replays > 0);
     while !replayed && (calls < 5 || calls < 50 && total < 1.0) {
         let (seconds, diagnostics) = step()?;
         (total, calls, replayed) = (total + seconds, calls + 1, diagnostics.replays > 0);
@@ -58,7 +60,7 @@ fn walk(
     }
     let (later, peak) = (later.into_iter().fold(f64::INFINITY, f64::min), memory::peak());
     let [plain] = side_by_side(Duration::from_millis(100), [&mut || plain(black_box(&x))]);
-    Ok(Measured { plain, cold: replayed.then_some(total), later, peak, x })
+    Ok(Measured { plain, first, cold: replayed.then_some(total), later, peak, x })
 }
 
 /// A random direction, and duals along it.
@@ -156,13 +158,14 @@ impl Case<'_> {
         data: &[f64],
         derivative: &[f64],
     ) -> Outcome {
-        let Measured { plain, cold, later, peak, x } = measured;
+        let Measured { plain, first, cold, later, peak, x } = measured;
         let peer =
             self.peer.map(|peer| run_with_jax("gradbench_peer.py", &peer, &[x, data, derivative]));
         let printed = peer.transpose()?.flatten().unwrap_or_default();
         let jax = printed.split_whitespace().map(str::parse).collect::<Result<Vec<f64>, _>>()?;
         let times = [
             Some(*plain),
+            Some(first + self.setup),
             cold.map(|cold| cold + self.setup),
             jax.first().copied(),
             Some(*later),

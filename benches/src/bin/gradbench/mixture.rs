@@ -114,13 +114,14 @@ impl Objective for GmmByDots {
     }
 }
 
-/// [`Gmm`] over a table of the points.
-pub struct GmmTable(pub Gmm, Table);
+/// [`Gmm`] over a table of the points: by one sum, or if the flag is set by one map for each
+/// component. The maps share a program, which is k times shorter to compile than the sum's.
+pub struct GmmTable(pub Gmm, Table, bool);
 
 impl GmmTable {
-    pub fn new(gmm: Gmm) -> Result<Self, thalweg::Error> {
+    pub fn new(gmm: Gmm, by_maps: bool) -> Result<Self, thalweg::Error> {
         let table = Table::new(&gmm.points, gmm.d)?;
-        Ok(Self(gmm, table))
+        Ok(Self(gmm, table, by_maps))
     }
 }
 
@@ -145,9 +146,15 @@ impl Objective for GmmTable {
             };
             offsets[c] - (0..d).map(|i| scaled(i).powi(2)).sum::<S>() * 0.5
         };
+        if !self.2 {
+            let density =
+                |point: &[S]| log_sum_exp(&(0..k).map(|c| term(point, c)).collect::<Vec<_>>());
+            return self.1.sum(density) + self.0.remainder(x);
+        }
+        let terms: Vec<Vec<S>> = (0..k).map(|c| self.1.map(|point| term(point, c))).collect();
         let density =
-            |point: &[S]| log_sum_exp(&(0..k).map(|c| term(point, c)).collect::<Vec<_>>());
-        self.1.sum(density) + self.0.remainder(x)
+            |i: usize| log_sum_exp(&terms.iter().map(|terms| terms[i]).collect::<Vec<_>>());
+        (0..self.1.rows()).map(density).sum::<S>() + self.0.remainder(x)
     }
 }
 
