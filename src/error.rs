@@ -93,6 +93,10 @@ impl Error {
         Self::NotFinite { what: what.into(), cause: cause.map(Box::new) }
     }
 
+    pub(crate) fn is_missing_rule(&self) -> bool {
+        matches!(self, Self::Autodiff(autodiff::Error::NoRule { .. }))
+    }
+
     pub(crate) fn is_memory_limit(&self) -> bool {
         matches!(self, Self::Autodiff(autodiff::Error::MemoryLimit { .. }))
     }

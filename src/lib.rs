@@ -13,6 +13,7 @@ mod solvers;
 mod step;
 #[cfg(feature = "serde")]
 mod stored;
+mod termination;
 
 pub use error::Error;
 pub use prelude::*;
@@ -54,6 +55,7 @@ pub mod extend {
 #[doc = include_str!("../docs/choosing.md")]
 #[doc = include_str!("../docs/objectives.md")]
 #[doc = include_str!("../docs/blocks.md")]
+#[doc = include_str!("../docs/convergence.md")]
 #[doc = include_str!("../docs/smooth.md")]
 #[doc = include_str!("../docs/fitting.md")]
 #[doc = include_str!("../docs/models.md")]

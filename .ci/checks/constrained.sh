@@ -4,3 +4,4 @@ set -euo pipefail
 
 target/release/constrained ../shared/cutest
 target/release/control oscillator 33333
+target/release/constrained ../shared/cutest --variant rescaled --seed 1

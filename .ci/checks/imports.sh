@@ -14,6 +14,6 @@ check() {
   done
 }
 
-check src run step problem solvers
 check autodiff/src tape sparse simd plan engine table
+check src run step problem termination solvers
 exit $status

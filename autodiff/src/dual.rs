@@ -71,6 +71,10 @@ impl<S: Scalar> Core for Dual<S> {
         if self.tangent.vanishes() {
             return Self::constant(y);
         }
+        if op == Unary::Recip {
+            // y² overflows from 10¹⁵⁴ on, where a tangent as small as the primal would cancel it.
+            return Self::new(y, (-y).chain(y.chain(self.tangent)));
+        }
         Self::new(y, op.slope(self.primal, y).chain(self.tangent))
     }
 

@@ -144,6 +144,28 @@ impl<F: Fn(&[Var]) -> Var> Function<F> {
         self.engine.may_have_kinks()
     }
 
+    /// Whether the last recording read a [`value`](crate::Scalar::value), or found two numbers
+    /// equal. The function may then depend on its argument in ways that its derivatives miss.
+    #[must_use]
+    pub fn may_hide_dependence(&self) -> bool {
+        self.engine.policy.may_hide_dependence
+    }
+
+    /// A first-order bound on the change in f(x) that rounding can cause, in `x` and in each
+    /// operation: ε·Σ|∂f/∂v · v| over the recorded values v. It may call the function.
+    ///
+    /// ```
+    /// use thalweg_autodiff::Function;
+    ///
+    /// // The value is 1, but is what is left of two numbers near 10⁹.
+    /// let error = Function::new(|x| (x[0] + 1e9) - 1e9).rounding_error(&[1.0])?;
+    /// assert_eq!(error, f64::EPSILON * (1e9 + 3.0));
+    /// # Ok::<(), thalweg_autodiff::Error>(())
+    /// ```
+    pub fn rounding_error(&mut self, x: &[f64]) -> Result<f64, Error> {
+        self.engine.rounding_error(&closure(&self.f), x)
+    }
+
     /// Forgets the recording, so that the next evaluation calls the function.
     pub fn reset(&mut self) {
         self.engine.reset();

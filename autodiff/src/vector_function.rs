@@ -139,6 +139,18 @@ impl<F: Fn(&[Var]) -> Vec<Var>> VectorFunction<F> {
         self.engine.verify(&closure(&self.f), x, out)
     }
 
+    /// As [`Function::may_have_kinks`](crate::Function::may_have_kinks).
+    #[must_use]
+    pub fn may_have_kinks(&self) -> bool {
+        self.engine.may_have_kinks()
+    }
+
+    /// As [`Function::may_hide_dependence`](crate::Function::may_hide_dependence).
+    #[must_use]
+    pub fn may_hide_dependence(&self) -> bool {
+        self.engine.policy.may_hide_dependence
+    }
+
     /// Forgets the recording, so that the next evaluation calls the function.
     pub fn reset(&mut self) {
         self.engine.reset();

@@ -4,13 +4,15 @@ use std::mem;
 
 use super::Problem;
 use crate::run::Stop;
-use crate::step::linalg::{axpy, dot};
+use crate::step::linalg::{axpy, dot, symmetric_from_products};
 
 /// The factor by which a step grows or shrinks in the search for a better one.
 const STEP_RATIO: f64 = 8.0;
 const MOST_REFINEMENTS: usize = 12;
 /// A slope this many times its rounding error is good enough to steer by.
 const RESOLVED: f64 = 1e3;
+/// A slope is level if the step that it calls for is below this share of the variable.
+const LEVEL: f64 = 1e-7;
 
 /// Scratch space, so that differences allocate once.
 #[derive(Debug, Default)]
@@ -19,6 +21,8 @@ pub(super) struct Differences {
     gradient: Vec<f64>,
     /// For each variable, the longest step that is not known to be too long.
     longest: Vec<f64>,
+    /// For each variable, the step of the last gradient.
+    steps: Vec<f64>,
     /// Whether the last gradient had an entry that rounding hides, though it may not be level.
     rounded: bool,
     /// A hand-written Hessian, and the point that it belongs to.
@@ -41,11 +45,12 @@ impl Problem<'_> {
         self.supplies.hvp || self.supplies.hessian
     }
 
-    /// The size that variable `i` is taken to have at `x`: at least its size at the start, up to 1,
-    /// unless differences have shown a finer scale.
+    /// The size that variable `i` is first taken to have at `x`: at least the user's scale, or
+    /// else its start up to 1. Where rounding or truncation shows that wrong, steps adapt.
     pub(crate) fn typical_size(&self, i: usize, x: f64) -> f64 {
         let start = self.run.solution.start[i].abs();
-        let size = x.abs().max(if start.is_normal() { start.min(1.0) } else { 1.0 });
+        let guess = if start.is_normal() { start.min(1.0) } else { 1.0 };
+        let size = x.abs().max(self.run.stated_scale(i).unwrap_or(guess));
         self.differences
             .longest
             .get(i)
@@ -63,14 +68,17 @@ impl Problem<'_> {
             return Ok(value);
         }
         self.differences.longest.resize(x.len(), f64::INFINITY);
+        self.differences.steps.resize(x.len(), 0.0);
         self.differences.rounded = false;
         let mut shifted = mem::take(&mut self.differences.shifted);
         x.clone_into(&mut shifted);
         for (i, slope) in gradient.iter_mut().enumerate() {
             let fit = self.resolved_parabola(&mut shifted, i, value)?;
             let hidden = fit.slope.abs() <= fit.rounding;
-            self.differences.rounded |= hidden && fit.rounding > self.gradient_tolerance();
+            self.differences.rounded |=
+                hidden && fit.rounding > fit.level(self.typical_size(i, x[i]));
             *slope = if hidden { 0.0 } else { fit.slope };
+            self.differences.steps[i] = fit.step;
         }
         self.differences.shifted = shifted;
         Ok(value)
@@ -83,14 +91,19 @@ impl Problem<'_> {
 
     /// Compares each difference with those of shorter steps, and says whether any step was too
     /// long to be believed. Later gradients use the shorter one.
-    pub(crate) fn refine_differences(&mut self, x: &[f64], value: f64) -> Result<bool, Stop> {
+    pub(crate) fn refine_differences(&mut self, x: &[f64]) -> Result<bool, Stop> {
         if self.supplies.gradient {
             return Ok(false);
         }
+        let value = self.value(x)?;
+        self.differences.longest.resize(x.len(), f64::INFINITY);
         let (mut shifted, mut refined) = (x.to_vec(), false);
         for (i, &centre) in x.iter().enumerate() {
-            let limit = self.slope_limit(self.gradient_tolerance(), centre, value);
             let first = self.resolved_parabola(&mut shifted, i, value)?;
+            // The size may be a guess, or inflated by an offset. The curvature shows it better.
+            let by_curvature =
+                (2.0 * value / first.curvature).abs().sqrt().max(0.01 * centre.abs());
+            let limit = first.level(self.typical_size(i, centre).min(by_curvature));
             let (mut fit, mut best) = (first, (f64::INFINITY, first.step));
             for _ in 0..MOST_REFINEMENTS {
                 let finer = self.parabola(&mut shifted, i, value, fit.step / STEP_RATIO)?;
@@ -118,23 +131,23 @@ impl Problem<'_> {
     /// while rounding matters and outweighs truncation, as it does under a large offset.
     fn resolved_parabola(&mut self, x: &mut [f64], i: usize, value: f64) -> Result<Parabola, Stop> {
         let (lower, upper) = self.run.bounds.of(i);
-        let reach = x[i].abs().max(1.0);
+        let size = self.typical_size(i, x[i]);
+        let reach = x[i].abs().max(self.run.stated_scale(i).unwrap_or(1.0));
         let mut longest = self.differences.longest[i].min((upper - lower) / 4.0).min(0.1 * reach);
-        let step = longest.min(f64::EPSILON.cbrt() * self.typical_size(i, x[i]));
+        let step = longest.min(f64::EPSILON.cbrt() * size);
         let mut fit = self.parabola(x, i, value, step)?;
         for _ in 0..MOST_REFINEMENTS {
             if !fit.slope.is_finite() {
                 longest = fit.step / (STEP_RATIO * STEP_RATIO);
                 fit = self.parabola(x, i, value, longest)?;
                 // At the domain's edge, a slope that the short step cannot resolve is unknown, not level.
-                if fit.rounding > fit.slope.abs().max(self.gradient_tolerance()) {
+                if fit.rounding > fit.slope.abs().max(fit.level(size)) {
                     return Ok(Parabola { slope: f64::NAN, ..fit });
                 }
             }
         }
-        let limit = 0.1 * self.slope_limit(self.gradient_tolerance(), x[i], value);
         while fit.step * STEP_RATIO <= longest
-            && fit.rounding > limit.max(fit.slope.abs() / RESOLVED)
+            && fit.rounding > fit.level(size).max(fit.slope.abs() / RESOLVED)
             && fit.rounding > STEP_RATIO * fit.truncation(reach)
         {
             let coarser = self.parabola(x, i, value, fit.step * STEP_RATIO)?;
@@ -211,9 +224,14 @@ impl Problem<'_> {
         let share =
             if self.supplies.gradient { f64::EPSILON.cbrt() } else { f64::EPSILON.powf(0.25) };
         let width = |i: usize| bounds.of(i).1 - bounds.of(i).0;
+        // A gradient from differences cannot change over less than their own step.
+        let resolved = |i: usize| STEP_RATIO * self.differences.steps.get(i).unwrap_or(&0.0);
         let h = (0..x.len())
             .filter(|&i| width(i) > 0.0)
-            .map(|i| (share * self.typical_size(i, x[i])).min(0.5 * width(i)) / v[i].abs())
+            .map(|i| {
+                (share * self.typical_size(i, x[i])).max(resolved(i)).min(0.5 * width(i))
+                    / v[i].abs()
+            })
             .fold(f64::INFINITY, f64::min);
         out.fill(0.0);
         if !h.is_finite() {
@@ -239,22 +257,17 @@ impl Problem<'_> {
 
     /// From a product with each unit vector, made symmetric.
     pub(super) fn derived_hessian(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Stop> {
-        let n = x.len();
-        let mut unit = vec![0.0; n];
-        for (i, row) in out.chunks_exact_mut(n).enumerate() {
-            unit[i] = 1.0;
-            self.hvp(x, &unit, row)?;
-            unit[i] = 0.0;
-        }
-        for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
-            let mean = out[i * n + j].midpoint(out[j * n + i]);
-            (out[i * n + j], out[j * n + i]) = (mean, mean);
-        }
-        Ok(())
+        symmetric_from_products(x.len(), out, |v, row| self.hvp(x, v, row))
     }
 }
 
 impl Parabola {
+    /// The slope that would move a variable of this `size` by a negligible step, for all that
+    /// rounding lets the curvature show.
+    fn level(self, size: f64) -> f64 {
+        LEVEL * size * (self.curvature.abs() - 4.0 * self.rounding / self.step).max(0.0)
+    }
+
     /// Whether the ends rise as far as those of a longer step. Both steps then jump over a narrow
     /// feature, and their slopes agree only by missing it.
     fn straddles_as_much_as(self, longer: Self) -> bool {

@@ -3,22 +3,28 @@
 //! Projection lands exactly on a bound, and `abs` or `max` often has its tie just there. The slope
 //! at a tie is that of neither side, and can make a variable look held when it is not.
 
-use super::Problem;
+use super::{Problem, Smoothness};
 use crate::run::{Stop, just_inside};
 
 /// Slopes that differ by more than this share are from two sides of a kink.
 const JUMP: f64 = 1e-6;
 
 impl Problem<'_> {
-    /// Whether the best point's gradient hides a way into the box. If so, later gradients show it.
-    pub(super) fn finds_kink_on_bound(&mut self) -> Result<bool, Stop> {
-        let x = self.run.solution.x.clone();
-        if self.looks_inside || self.inside(&x) == x || !self.objective.may_have_kinks() {
+    /// Whether the gradient hides a way into the box. If so it is corrected, as later ones will be.
+    pub(crate) fn finds_kink_on_bound(
+        &mut self,
+        x: &[f64],
+        gradient: &mut [f64],
+    ) -> Result<bool, Stop> {
+        let is_open = self.supplies.gradient && !self.looks_inside && self.run.bounds().is_some();
+        if !is_open || self.inside(x) == x || self.objective.smoothness() < Smoothness::Kinked {
             return Ok(false);
         }
-        let mut gradient = vec![0.0; x.len()];
-        self.unranked_gradient(&x, &mut gradient)?;
-        self.looks_inside = self.take_slopes_from_inside(&x, &mut gradient)?;
+        let mut corrected = gradient.to_vec();
+        self.looks_inside = self.take_slopes_from_inside(x, &mut corrected)?;
+        if self.looks_inside {
+            gradient.copy_from_slice(&corrected);
+        }
         Ok(self.looks_inside)
     }
 
@@ -36,7 +42,8 @@ impl Problem<'_> {
         let mut leads_in = false;
         for i in (0..x.len()).filter(|&i| inside[i] != x[i] && slopes[i].is_finite()) {
             let gain = (gradient[i] - slopes[i]) * (inside[i] - x[i]).signum();
-            leads_in |= gain > JUMP * gradient[i].abs() + self.gradient_tolerance();
+            let descends = slopes[i] * (inside[i] - x[i]) < 0.0;
+            leads_in |= descends && gain > JUMP * gradient[i].abs();
             gradient[i] = slopes[i];
         }
         Ok(leads_in)

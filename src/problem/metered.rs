@@ -3,12 +3,10 @@
 use std::fmt;
 
 use super::differences::Differences;
-use super::gradient_test::GradientTest;
-use super::{Minimize, Objective, Supplies};
+use super::{Minimize, Objective, Smoothness, Supplies};
 use crate::Error;
-use crate::autodiff::SparseMatrix;
-use crate::run::{Iterate, Run, Solution, Stop, Verdict};
-use crate::step::linalg::all_finite;
+use crate::run::{Iterate, Run, Solution, Status, Stop, Verdict};
+use crate::step::linalg::{Sparse, all_finite};
 
 /// The objective as a solver sees it.
 ///
@@ -21,9 +19,8 @@ pub struct Problem<'a> {
     pub(crate) objective: &'a mut dyn Objective,
     pub(crate) supplies: Supplies,
     pub(super) differences: Differences,
-    pub(super) gradient_test: GradientTest,
-    /// The count of iterations at which a smooth solver must yield to another.
-    pub(crate) hand_over_at: Option<usize>,
+    /// The evaluations that one value or gradient counts as: the batches in a pass over the data.
+    pub(crate) cost: usize,
     /// Whether an evaluated point may become the best. With constraints, a value alone cannot rank it.
     pub(crate) ranks_by_value: bool,
     /// What the solver adds to the objective's value at the best point.
@@ -45,14 +42,12 @@ impl<'a> AsMut<Run<'a>> for Problem<'a> {
 impl<'a> Problem<'a> {
     pub(crate) fn new(run: Run<'a>, objective: &'a mut dyn Objective) -> Self {
         let supplies = objective.supplies();
-        let (differences, gradient_test) = Default::default();
         Self {
             run,
             objective,
             supplies,
-            differences,
-            gradient_test,
-            hand_over_at: None,
+            differences: Differences::default(),
+            cost: 1,
             ranks_by_value: true,
             penalty: 0.0,
             is_penalized: false,
@@ -71,7 +66,7 @@ impl<'a> Problem<'a> {
         if !all_finite(x) {
             return Ok(f64::INFINITY);
         }
-        self.run.charge()?;
+        self.charge()?;
         let value = self.call(|objective| objective.value(x))?;
         self.admit(x, value)
     }
@@ -103,7 +98,7 @@ impl<'a> Problem<'a> {
         }
         let at_start = !self.run.has_started();
         let value = if self.supplies.gradient {
-            self.run.charge()?;
+            self.charge()?;
             let value = self.call(|objective| objective.gradient(x, gradient))?;
             let value = self.admit(x, value)?;
             if self.looks_inside {
@@ -113,7 +108,7 @@ impl<'a> Problem<'a> {
         } else {
             self.difference_gradient(x, gradient)?
         };
-        self.run.solution.gradient_evaluations += 1;
+        self.run.solution.gradient_evaluations += self.cost;
         if value.is_finite() && self.is_usable(x, gradient) {
             Ok(value)
         } else if at_start {
@@ -126,21 +121,19 @@ impl<'a> Problem<'a> {
     /// Writes the Hessian at `x` times `v`. It may not be finite.
     pub fn hvp(&mut self, x: &[f64], v: &[f64], out: &mut [f64]) -> Result<(), Stop> {
         self.run.solution.hvp_evaluations += 1;
-        if self.supplies.hvp {
-            self.second_order(|objective| objective.hvp(x, v, out))
-        } else {
-            self.derived_hvp(x, v, out)
+        if !(self.supplies.hvp && self.has_rule(|objective| objective.hvp(x, v, out))?) {
+            self.derived_hvp(x, v, out)?;
         }
+        Ok(())
     }
 
     /// Writes the n × n Hessian at `x`. It may not be finite.
     pub fn hessian(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Stop> {
         self.run.solution.hessian_evaluations += 1;
-        if self.supplies.hessian {
-            self.second_order(|objective| objective.hessian(x, out))
-        } else {
-            self.derived_hessian(x, out)
+        if !(self.supplies.hessian && self.has_rule(|objective| objective.hessian(x, out))?) {
+            self.derived_hessian(x, out)?;
         }
+        Ok(())
     }
 
     /// The size of the sparse Hessian, if there is one with at most this many entries.
@@ -149,15 +142,37 @@ impl<'a> Problem<'a> {
         x: &[f64],
         at_most: usize,
     ) -> Result<Option<usize>, Stop> {
-        self.second_order(|objective| objective.hessian_entries(x, at_most))
+        let mut entries = None;
+        if self.supplies.hessian {
+            self.has_rule(|objective| objective.hessian_entries(x, at_most).map(|n| entries = n))?;
+        }
+        Ok(entries)
     }
 
-    /// The sparse Hessian, where `hessian_entries` has found one.
-    pub(crate) fn sparse_hessian(&mut self, x: &[f64]) -> Result<&SparseMatrix, Stop> {
-        // Any recording happens here, where it can still be counted.
-        self.hessian_entries(x, usize::MAX)?;
-        self.run.solution.hessian_evaluations += 1;
-        self.objective.sparse_hessian(x).inspect_err(|stop| self.interruption = Some(stop.clone()))
+    /// The sparse Hessian, if there is one with at most this many entries.
+    pub(crate) fn sparse_hessian(
+        &mut self,
+        x: &[f64],
+        at_most: usize,
+    ) -> Result<Option<Sparse>, Stop> {
+        let mut hessian = None;
+        if self.hessian_entries(x, at_most)?.is_some() {
+            self.run.solution.hessian_evaluations += 1;
+            self.has_rule(|objective| objective.sparse_hessian(x).map(|found| hessian = found))?;
+        }
+        Ok(hessian)
+    }
+
+    /// The most that rounding can change the value at `x`, if the objective is recorded.
+    pub(crate) fn rounding_error(&mut self, x: &[f64]) -> Result<Option<f64>, Stop> {
+        self.second_order(|objective| objective.rounding_error(x))
+    }
+
+    fn charge(&mut self) -> Result<(), Stop> {
+        if self.run.evaluations_left() < self.cost {
+            return Err(Status::MaxEvaluations.into());
+        }
+        (0..self.cost).try_for_each(|_| self.run.charge())
     }
 
     /// Second derivatives cost no evaluation, unless they have to record the closure.
@@ -170,6 +185,22 @@ impl<'a> Problem<'a> {
         self.run.solution.evaluations =
             self.run.solution.evaluations.max(self.objective.recordings());
         result
+    }
+
+    /// Asks for second derivatives. If a block has no rule for them, later ones come from
+    /// differences of the gradient, and the answer is `false`.
+    fn has_rule(
+        &mut self,
+        call: impl FnOnce(&mut dyn Objective) -> Result<(), Stop>,
+    ) -> Result<bool, Stop> {
+        match self.second_order(call) {
+            Err(Stop::Error(error)) if error.is_missing_rule() => {
+                (self.supplies.hvp, self.supplies.hessian, self.interruption) =
+                    (false, false, None);
+                Ok(false)
+            }
+            outcome => outcome.map(|()| true),
+        }
     }
 
     fn call<T>(
@@ -245,8 +276,16 @@ impl Objective for Problem<'_> {
         Problem::hessian_entries(self, x, at_most)
     }
 
-    fn sparse_hessian(&mut self, x: &[f64]) -> Result<&SparseMatrix, Stop> {
-        Problem::sparse_hessian(self, x)
+    fn sparse_hessian(&mut self, x: &[f64]) -> Result<Option<Sparse>, Stop> {
+        Problem::sparse_hessian(self, x, usize::MAX)
+    }
+
+    fn rounding_error(&mut self, x: &[f64]) -> Result<Option<f64>, Stop> {
+        Problem::rounding_error(self, x)
+    }
+
+    fn smoothness(&self) -> Smoothness {
+        self.objective.smoothness()
     }
 }
 

@@ -6,7 +6,7 @@ use super::objective::BlackBox;
 use super::{HandWritten, Objective, Problem, recorded};
 use crate::Error;
 use crate::autodiff::Var;
-use crate::run::{self, Ending, Observed, Progress, Run, Solution, Solver, Status, Stop, Test};
+use crate::run::{self, Ending, Observed, Progress, Run, Solution, Solver};
 
 /// A solver for a single objective.
 ///
@@ -75,17 +75,7 @@ pub(crate) fn minimize(
     x0: &[f64],
 ) -> Result<Solution, Error> {
     let mut problem = Problem::new(Run::new(solver, x0)?, objective);
-    let algorithm = |problem: &mut Problem, x: &[f64]| {
-        let Err(stop) = solver.solve(problem, x);
-        let rests_on_slopes =
-            matches!(stop, Stop::Status(Status::Converged(test)) if test != Test::Neighbourhood);
-        if rests_on_slopes && problem.finds_kink_on_bound()? {
-            let x = problem.run.solution.x.clone();
-            return solver.solve(problem, &x);
-        }
-        Err(stop)
-    };
-    run::solve(&mut problem, algorithm, Problem::verify)
+    run::solve(&mut problem, |problem, x| solver.solve(problem, x), Problem::verify)
 }
 
 impl<S: Minimize, F: FnMut(&Progress) -> ControlFlow<()>> Minimize for Observed<S, F> {

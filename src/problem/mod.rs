@@ -2,21 +2,23 @@
 
 pub(crate) mod batches;
 pub(crate) mod constraints;
+mod curvature;
 mod differences;
-mod gradient_test;
 mod hand_written;
 mod kinks;
 mod metered;
 mod minimize;
 mod objective;
+mod point;
 pub(crate) mod recorded;
 pub(crate) mod residuals;
 pub(crate) mod shards;
 
-pub use gradient_test::Point;
+pub(crate) use curvature::check_dense;
 pub use hand_written::HandWritten;
 pub use metered::Problem;
 pub(crate) use metered::solve_inner;
 pub use minimize::Minimize;
 pub(crate) use minimize::minimize;
-pub(crate) use objective::{BlackBox, Objective, Supplies};
+pub(crate) use objective::{BlackBox, Objective, Smoothness, Supplies};
+pub use point::Point;

@@ -1,8 +1,9 @@
 //! A source of values and derivatives.
 
 use crate::Error;
-use crate::autodiff::{NonFinite, SparseMatrix};
+use crate::autodiff::NonFinite;
 use crate::run::{Stop, Verdict};
+use crate::step::linalg::Sparse;
 
 /// The derivatives that an objective has of its own. [`Problem`](super::Problem)
 /// builds the rest from those.
@@ -11,6 +12,29 @@ pub(crate) struct Supplies {
     pub gradient: bool,
     pub hvp: bool,
     pub hessian: bool,
+}
+
+/// How far an objective's derivatives can be believed. A sum is as bad as its worst term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Smoothness {
+    /// It has no branch, and no operation with a kink.
+    Analytic,
+    /// It was not recorded.
+    Unknown,
+    /// The gradient may be that of one side of a kink, or of neither.
+    Kinked,
+    /// It read a value or found two equal, so the recording may miss some dependence.
+    Opaque,
+}
+
+impl Smoothness {
+    pub fn recorded(may_hide_dependence: bool, may_have_kinks: bool) -> Self {
+        match (may_hide_dependence, may_have_kinks) {
+            (true, _) => Self::Opaque,
+            (false, true) => Self::Kinked,
+            (false, false) => Self::Analytic,
+        }
+    }
 }
 
 /// A function to minimize. Only the derivatives that it [`Supplies`] are called.
@@ -46,8 +70,8 @@ pub(crate) trait Objective {
         Ok(None)
     }
 
-    fn sparse_hessian(&mut self, _x: &[f64]) -> Result<&SparseMatrix, Stop> {
-        Err(missing("sparse Hessian"))
+    fn sparse_hessian(&mut self, _x: &[f64]) -> Result<Option<Sparse>, Stop> {
+        Ok(None)
     }
 
     /// How often the user's closure was called to record it. Second derivatives can add to that.
@@ -55,9 +79,14 @@ pub(crate) trait Objective {
         0
     }
 
-    /// Whether the gradient may be that of one side of a kink, or of neither.
-    fn may_have_kinks(&self) -> bool {
-        false
+    /// What the last recording shows. All ranks of a distributed run must ask together.
+    fn smoothness(&self) -> Smoothness {
+        Smoothness::Unknown
+    }
+
+    /// The most that rounding can change the value, if a recording shows it.
+    fn rounding_error(&mut self, _x: &[f64]) -> Result<Option<f64>, Stop> {
+        Ok(None)
     }
 
     /// Calls the user's closure, if values may have come from replay instead.

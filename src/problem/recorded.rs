@@ -1,9 +1,10 @@
 //! Objectives that are differentiated automatically.
 
-use super::{Objective, Supplies};
+use super::{Objective, Smoothness, Supplies};
 use crate::Error;
-use crate::autodiff::{Function, NonFinite, SparseMatrix, Var, VectorFunction};
+use crate::autodiff::{Function, NonFinite, Var, VectorFunction};
 use crate::run::{Settings, Stop, Verdict};
+use crate::step::linalg::Sparse;
 
 /// A closure with its type erased, so that solvers are compiled once.
 pub(crate) type Closure<'a> = &'a dyn Fn(&[Var]) -> Var;
@@ -55,16 +56,20 @@ impl Objective for Function<Closure<'_>> {
         Ok(Function::hessian_entries(self, x, at_most)?)
     }
 
-    fn sparse_hessian(&mut self, x: &[f64]) -> Result<&SparseMatrix, Stop> {
-        Ok(Function::sparse_hessian(self, x)?)
+    fn sparse_hessian(&mut self, x: &[f64]) -> Result<Option<Sparse>, Stop> {
+        Ok(Some(Function::sparse_hessian(self, x)?.into()))
     }
 
     fn recordings(&self) -> usize {
         self.diagnostics().calls
     }
 
-    fn may_have_kinks(&self) -> bool {
-        Function::may_have_kinks(self)
+    fn smoothness(&self) -> Smoothness {
+        Smoothness::recorded(self.may_hide_dependence(), self.may_have_kinks())
+    }
+
+    fn rounding_error(&mut self, x: &[f64]) -> Result<Option<f64>, Stop> {
+        Ok(Some(Function::rounding_error(self, x)?))
     }
 
     fn verify(&mut self, x: &[f64]) -> Result<Option<Verdict>, Error> {

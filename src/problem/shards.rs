@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::recorded::Closure;
-use super::{Objective, Supplies};
+use super::{Objective, Smoothness, Supplies};
 use crate::Error;
 use crate::autodiff::{Function, NonFinite};
 use crate::run::{Stop, Verdict};
@@ -48,6 +48,14 @@ impl Objective for &Shards<'_> {
 
     fn recordings(&self) -> usize {
         self.0.borrow().iter().map(Objective::recordings).max().unwrap_or(0)
+    }
+
+    fn smoothness(&self) -> Smoothness {
+        self.0.borrow().iter().map(Objective::smoothness).max().unwrap_or(Smoothness::Analytic)
+    }
+
+    fn rounding_error(&mut self, x: &[f64]) -> Result<Option<f64>, Stop> {
+        self.add_up(&mut [], |function, _| Ok(function.rounding_error(x)?)).map(Some)
     }
 
     fn verify(&mut self, x: &[f64]) -> Result<Option<Verdict>, Error> {

@@ -25,6 +25,19 @@ impl<'a> Bounds<'a> {
         })
     }
 
+    #[inline]
+    pub fn width(self, index: usize) -> f64 {
+        let (lower, upper) = self.of(index);
+        upper - lower
+    }
+
+    /// Whether a variable at `x` is fixed, or on a bound that the `slope` of f presses it against.
+    #[inline]
+    pub fn is_active(self, index: usize, x: f64, slope: f64) -> bool {
+        let (lower, upper) = self.of(index);
+        (x <= lower && (x >= upper || slope > 0.0)) || (x >= upper && slope < 0.0)
+    }
+
     pub fn is_finite(self) -> bool {
         self.limits
             .is_some_and(|(lower, upper)| lower.iter().chain(upper).all(|limit| limit.is_finite()))
@@ -36,6 +49,13 @@ impl<'a> Bounds<'a> {
                 *x = x.clamp(lower, upper);
             }
         }
+    }
+
+    /// The projection of x + t·`direction`.
+    pub fn along(self, x: &[f64], t: f64, direction: &[f64]) -> Vec<f64> {
+        let mut end: Vec<f64> = x.iter().zip(direction).map(|(x, d)| x + t * d).collect();
+        self.project(&mut end);
+        end
     }
 
     /// One entry of x − P(x − g), where P projects onto the box.

@@ -7,7 +7,7 @@ use super::{
     Bounds, Iterate, Progress, Record, Settings, Solution, Solver, Stall, Status, Stop, Verdict,
 };
 use crate::Error;
-use crate::error::{check_finite, check_limits};
+use crate::error::{check_entries, check_finite, check_length, check_limits};
 
 /// A value this many times the objective's scale below zero counts as −∞.
 const UNBOUNDED: f64 = 1e20;
@@ -19,6 +19,12 @@ trait Observer {
 impl<S: Solver> Observer for S {
     fn stops(&self, progress: &Progress) -> bool {
         self.observe(progress).is_break()
+    }
+}
+
+impl Observer for () {
+    fn stops(&self, _: &Progress) -> bool {
+        false
     }
 }
 
@@ -34,11 +40,16 @@ pub struct Run<'a> {
     pub(crate) feasible: f64,
     /// Turns one process's wish to stop into the decision of all that share the run.
     pub(crate) any_stops: Option<&'a dyn Fn(bool) -> bool>,
+    /// Why the judge would not accept the latest point. It becomes a note if the run ends there.
+    pub(crate) objection: Option<String>,
     observer: &'a dyn Observer,
     started: Instant,
     announced: bool,
-    /// The largest of 1, the start's value, and the change that its slope suggests.
+    /// The larger of the start's value and the change that its slope suggests, or if both are zero,
+    /// the first value that is not.
     scale: f64,
+    /// The highest value of any iterate.
+    highest: f64,
     /// The last iterate and its value, kept only for the step and value tests.
     previous: (Vec<f64>, f64),
 }
@@ -47,6 +58,10 @@ impl<'a> Run<'a> {
     /// Checks the settings, the bounds and the start, and projects the start.
     pub(crate) fn new(solver: &'a impl Solver, x0: &[f64]) -> Result<Self, Error> {
         Self::checked(solver.settings(), solver, x0)
+    }
+
+    pub(crate) fn unobserved(settings: &'a Settings, x0: &[f64]) -> Result<Self, Error> {
+        Self::checked(settings, &(), x0)
     }
 
     /// Not generic, so that it is compiled once.
@@ -65,6 +80,10 @@ impl<'a> Run<'a> {
             check_limits("bounds", lower, upper, x0.len())?;
             bounds = Bounds::new(lower, upper);
         }
+        if let Some(scales) = &settings.scales {
+            check_length("scales", scales.len(), x0.len())?;
+            check_entries("scales", scales, |s| s > 0.0 && s.is_finite(), "positive and finite")?;
+        }
         let mut start = x0.to_vec();
         bounds.project(&mut start);
         Ok(Self {
@@ -74,10 +93,12 @@ impl<'a> Run<'a> {
             default_iterations: 10_000,
             feasible: 0.0,
             any_stops: None,
+            objection: None,
             observer,
             started: Instant::now(),
             announced: false,
-            scale: 1.0,
+            scale: 0.0,
+            highest: f64::NEG_INFINITY,
             previous: (Vec::new(), f64::NAN),
         })
     }
@@ -98,6 +119,12 @@ impl<'a> Run<'a> {
     #[must_use]
     pub fn bounds(&self) -> Option<(&'a [f64], &'a [f64])> {
         self.bounds.limits()
+    }
+
+    /// The user's scale for a variable.
+    #[inline]
+    pub(crate) fn stated_scale(&self, index: usize) -> Option<f64> {
+        self.settings.scales.as_ref().map(|scales| scales[index])
     }
 
     /// Adds a sentence to the solution's notes, once.
@@ -187,21 +214,30 @@ impl<'a> Run<'a> {
     }
 
     /// Applies every test to an iterate. One that no step led to is not counted.
-    pub(super) fn checkpoint(&mut self, point: Iterate, stepped: bool) -> Result<(), Stop> {
+    pub(crate) fn checkpoint(&mut self, point: Iterate, stepped: bool) -> Result<(), Stop> {
         self.solution.iterations += usize::from(stepped);
-        self.offer(point);
+        if !point.is_ranked {
+            self.offer(point);
+        }
+        self.highest = self.highest.max(point.value);
         if !self.announced {
             let change = point.optimality.filter(|slope| slope.is_finite()).unwrap_or(0.0)
                 * point.x.iter().fold(1.0, |size, x| x.abs().max(size));
-            self.scale = self.solution.start_value.abs().max(change).max(1.0);
+            self.scale = self.solution.start_value.abs().max(change);
+        }
+        if self.scale == 0.0 {
+            self.scale = point.value.abs();
         }
         let stopped = (stepped || !self.announced) && self.announce(point);
         if let Some(test) = point.passed {
-            if self.is_worse_than_start(point) {
+            // The rounding of one large equation can exceed all that the others had at the start.
+            if test != super::Test::Root && self.is_worse_than_start(point) {
                 self.note("The run came to rest above its start, and returns a lower point.");
                 return Err(Stall::NoDescent.into());
             }
-            self.keep(point);
+            if !point.is_ranked {
+                self.keep(point);
+            }
             return Err(Status::Converged(test).into());
         }
         self.stop_if(stopped, Status::Stopped)?;
@@ -217,16 +253,23 @@ impl<'a> Run<'a> {
         self.check_time()
     }
 
-    /// In a finite box only a pole is unbounded, and that soon goes far deeper than any minimum.
+    /// Ends the run at a point that the judge has accepted between two iterations.
+    pub(crate) fn conclude(&mut self, point: Iterate) -> Stop {
+        self.checkpoint(point, false).err().unwrap_or(Stall::NoDescent.into())
+    }
+
+    /// A start beside a saddle has a tiny scale in any units, so that counts as at least 1. In a
+    /// finite box only a pole is unbounded, and that soon goes far deeper than any minimum.
     fn counts_as_unbounded(&self, value: f64) -> bool {
-        let floor = -UNBOUNDED * self.scale;
+        let floor = -UNBOUNDED * self.scale.max(1.0);
         value < floor && (value < UNBOUNDED * floor || !self.bounds.is_finite())
     }
 
     /// A long step can land on a plateau, where any test of slopes holds.
     pub(crate) fn is_worse_than_start(&self, point: Iterate) -> bool {
         let Solution { start_value, value, violation, .. } = self.solution;
-        let margin = self.tolerance_or(0.0).sqrt().max(1e-4) * start_value.abs().max(1.0);
+        let share = self.tolerance_or(0.0).sqrt().max(1e-4);
+        let margin = share * start_value.abs().max(self.highest - start_value);
         violation == 0.0 && value <= start_value && point.value > start_value + margin
     }
 
@@ -307,6 +350,12 @@ impl<'a> Run<'a> {
     }
 
     pub(crate) fn finish(&mut self, status: Status) -> Solution {
+        let has_tried = self.solution.iterations > 0 || matches!(status, Status::Stalled(_));
+        if let Some(objection) =
+            self.objection.take().filter(|_| has_tried && status.is_unexplained())
+        {
+            self.note(objection);
+        }
         let solution = std::mem::replace(&mut self.solution, Solution::at(Vec::new()));
         #[cfg(feature = "tracing")]
         tracing::info!(%status, iterations = solution.iterations, value = solution.value, "finished");

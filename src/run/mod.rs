@@ -11,6 +11,7 @@ mod solution;
 mod status;
 
 use std::convert::Infallible;
+use std::ops::ControlFlow;
 
 pub(crate) use bounds::{Bounds, just_inside};
 pub use ledger::Run;
@@ -34,12 +35,13 @@ pub struct Iterate<'a> {
     optimality: Option<f64>,
     violation: f64,
     passed: Option<Test>,
+    is_ranked: bool,
 }
 
 impl<'a> Iterate<'a> {
     /// A feasible point and the objective's value there.
     pub fn new(x: &'a [f64], value: f64) -> Self {
-        Self { x, value, optimality: None, violation: 0.0, passed: None }
+        Self { x, value, optimality: None, violation: 0.0, passed: None, is_ranked: false }
     }
 
     /// Adds the solver's measure of the distance from optimality.
@@ -54,7 +56,17 @@ impl<'a> Iterate<'a> {
 
     /// Ends the run as converged if `test` holds at this point.
     pub fn converged_if(self, holds: bool, test: Test) -> Self {
-        Self { passed: self.passed.or(holds.then_some(test)), ..self }
+        self.judged(self.passed.or(holds.then_some(test)))
+    }
+
+    /// Adds the judge's finding.
+    pub(crate) fn judged(self, passed: Option<Test>) -> Self {
+        Self { passed, ..self }
+    }
+
+    /// Keeps the loop from comparing this point with the best, as the solver has done so.
+    pub(crate) fn ranked(self) -> Self {
+        Self { is_ranked: true, ..self }
     }
 }
 
@@ -63,13 +75,27 @@ impl<'a> Iterate<'a> {
 pub fn iterate<'a, P: AsMut<Run<'a>>, S>(
     problem: &mut P,
     state: &mut S,
-    mut assess: impl for<'s> FnMut(&mut P, &'s S) -> Result<Iterate<'s>, Stop>,
+    assess: impl for<'s> FnMut(&mut P, &'s S) -> Result<Iterate<'s>, Stop>,
     mut step: impl FnMut(&mut P, &mut S) -> Result<(), Stop>,
 ) -> Ending {
+    iterate_until(problem, state, assess, |problem, state| {
+        step(problem, state).map(ControlFlow::Continue)
+    })
+}
+
+/// The loop, for one phase of a run. The step that breaks it off is not counted.
+pub(crate) fn iterate_until<'a, P: AsMut<Run<'a>>, S, B>(
+    problem: &mut P,
+    state: &mut S,
+    mut assess: impl for<'s> FnMut(&mut P, &'s S) -> Result<Iterate<'s>, Stop>,
+    mut step: impl FnMut(&mut P, &mut S) -> Result<ControlFlow<B>, Stop>,
+) -> Result<B, Stop> {
     let first = assess(problem, state)?;
     problem.as_mut().checkpoint(first, false)?;
     loop {
-        step(problem, state)?;
+        if let ControlFlow::Break(reason) = step(problem, state)? {
+            return Ok(reason);
+        }
         let next = assess(problem, state)?;
         problem.as_mut().checkpoint(next, true)?;
     }

@@ -23,6 +23,7 @@ pub struct Settings {
     pub(crate) replay: Replay,
     pub(crate) history: bool,
     pub(crate) bounds: Option<(Vec<f64>, Vec<f64>)>,
+    pub(crate) scales: Option<Vec<f64>>,
     pub(crate) seed: u64,
 }
 
@@ -55,10 +56,28 @@ pub trait Solver: Sized {
         ControlFlow::Continue(())
     }
 
-    /// The tolerance of the optimality test. Each family documents its test and default.
+    /// A limit on the family's measure of optimality, such as the gradient. It is a condition of
+    /// convergence besides the judge's own, which `docs/convergence.md` states.
     #[must_use]
     fn tolerance(mut self, tolerance: f64) -> Self {
         self.settings_mut().tolerance = Some(tolerance);
+        self
+    }
+
+    /// Each variable's typical size. A step counts as negligible beside that, and solvers measure
+    /// the variables in those units. By default sizes come from the curvature, the box and the start.
+    ///
+    /// ```
+    /// use thalweg::prelude::*;
+    ///
+    /// let f = |x: &[Var]| (x[0] - 1.0).powi(2) + (x[1] / 1e9 - 1.0).powi(2);
+    /// let solution = Lbfgs::new().scales(&[1.0, 1e9]).minimize_autodiff(f, &[0.0, 0.0])?;
+    /// assert!(solution.converged() && (solution.x[1] / 1e9 - 1.0).abs() < 1e-7);
+    /// # Ok::<(), thalweg::Error>(())
+    /// ```
+    #[must_use]
+    fn scales(mut self, scales: &[f64]) -> Self {
+        self.settings_mut().scales = Some(scales.to_vec());
         self
     }
 

@@ -34,7 +34,7 @@ pub enum Status {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Test {
-    /// The gradient, projected onto any bounds, is within the tolerance.
+    /// The gradient, projected onto any bounds, is so small that Newton's step is negligible.
     Gradient,
     /// The measure of optimality is as small as rounding lets it be.
     Precision,
@@ -51,6 +51,9 @@ pub enum Test {
     /// A search from values alone has closed in on a point, and nothing near it
     /// is better. This never proves a global minimum.
     Neighbourhood,
+    /// As [`Gradient`](Self::Gradient), but Newton's equations were too costly to finish. The step
+    /// is negligible by the Hessian's diagonal and some conjugate gradients, which can understate it.
+    ScaledGradient,
 }
 
 /// Why a run stalled.
@@ -68,9 +71,19 @@ pub enum Stall {
     ChangingObjective,
     /// The norm of the equations has a local minimum that is no root.
     NotARoot,
+    /// The objective levels off while some variables move on without limit. A note names them.
+    Diverging,
 }
 
 impl Status {
+    /// Whether the user is left to wonder what was wrong with the point.
+    pub(crate) fn is_unexplained(self) -> bool {
+        matches!(
+            self,
+            Self::MaxIterations | Self::MaxEvaluations | Self::MaxTime | Self::Stalled(_)
+        )
+    }
+
     /// Whether this is a conclusion about the objective, which a change in it voids.
     pub(crate) fn rests_on_values(self) -> bool {
         matches!(self, Self::Converged(_) | Self::Stalled(_) | Self::Unbounded | Self::Infeasible)
@@ -97,6 +110,9 @@ impl fmt::Display for Test {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Gradient => "the gradient is within the tolerance",
+            Self::ScaledGradient => {
+                "the gradient, scaled by the curvature, is within the tolerance"
+            }
             Self::Precision => "optimal to the precision of the arithmetic",
             Self::GaussNewtonStep => "the Gauss-Newton step is within the tolerance",
             Self::Root => "the equations hold within the tolerance",
@@ -115,6 +131,7 @@ impl fmt::Display for Stall {
                 "no step improves the point; look for a kink, noise or a wrong gradient"
             }
             Self::NotARoot => "this is a local minimum of ‖F‖ but no root; try another start",
+            Self::Diverging => "the objective levels off, and has no minimum near",
             Self::SmallStep => "the step is within `step_tolerance`",
             Self::SmallDecrease => "the change in value is within `value_tolerance`",
             Self::ChangingObjective => {

@@ -1,9 +1,10 @@
 //! Parts that solvers share: line searches, subproblems and linear algebra.
 
+pub(crate) mod kkt;
 pub(crate) mod limited_memory;
+pub(crate) mod limits;
 pub(crate) mod linalg;
 pub(crate) mod line_search;
-pub(crate) mod linear_cg;
 pub(crate) mod noise;
 pub(crate) mod room;
 pub(crate) mod secant;

@@ -44,29 +44,18 @@ fn visit(x: f64) -> Visit {
 fn the_smooth_tests() {
     // floor + weight·(x − centre)², from a start, at these distances from the centre.
     type Row = ([f64; 4], &'static [(f64, Status)]);
-    let rows: [Row; 13] = [
+    let rows: [Row; 5] = [
+        // The step must be within 10⁻⁷ of the variable, in any units.
+        ([0.0, 1.0, 1.0, 3.0], &[(9e-8, GRADIENT), (1.1e-7, STALLED)]),
+        ([0.0, 1e-30, 1.0, 3.0], &[(9e-8, GRADIENT), (1.1e-7, STALLED)]),
+        ([0.0, 1e30, 1e-9, 3e-9], &[(9e-17, GRADIENT), (1.1e-16, STALLED)]),
+        // Or of √(2Φ/D), which is 1 here.
+        ([1.0, 1.0, 0.01, 3.0], &[(9e-8, GRADIENT), (1.1e-7, STALLED)]),
+        // An offset does not loosen that, but its rounding hides a gain of up to 4ε·10⁶.
         (
-            [1.0, 1.0, 1.0, 3.0],
-            &[(4e-9, GRADIENT), (6e-9, PRECISION), (4e-7, PRECISION), (6e-7, STALLED)],
+            [1e6, 1.0, 1.0, 3.0],
+            &[(1.9e-7, GRADIENT), (2.1e-7, PRECISION), (2e-5, PRECISION), (1e-4, STALLED)],
         ),
-        // Small units, a small value and a large variable each tighten the limit.
-        ([1e-6, 1e-6, 1.0, 3.0], &[(1e-8, GRADIENT), (3e-8, PRECISION), (1e-5, STALLED)]),
-        ([1e-4, 1.0, 1.0, 3.0], &[(4e-11, GRADIENT), (6e-11, PRECISION)]),
-        ([1.0, 1e-8, 1e4, 2e6], &[(4e-3, GRADIENT), (6e-3, PRECISION)]),
-        // A value that is as good as zero does not, and nor does a start near the minimum.
-        ([0.0, 1.0, 1.0, 3.0], &[(4e-9, GRADIENT)]),
-        ([1.0, 1.0, 1.0, 1.000_001], &[(4e-9, GRADIENT), (6e-9, PRECISION)]),
-        // Rounding hides the gain, if the gradient has fallen and the step is short.
-        ([1e6, 1.0, 1.0, 1.4], &[(6e-7, STALLED)]),
-        ([1e6, 1.0, 1.0, 3e3], &[(9e-7, PRECISION), (2e-6, STALLED)]),
-        ([1e6, 1e6, 1.0, 3.0], &[(5e-8, PRECISION), (7e-8, STALLED)]),
-        // The step is a few thousand roundings of the variable.
-        ([0.0, 1e12, 8.0, 3.0], &[(7e-12, PRECISION), (9e-12, STALLED)]),
-        // A variable that has grown a thousandfold must show more.
-        ([1e6, 1e6, 1e4, 1.0], &[(5e-9, PRECISION), (2e-8, STALLED)]),
-        ([1e6, 1e6, 1e4, 100.0], &[(2e-8, PRECISION)]),
-        // One that has stayed where it was need show nothing.
-        ([1e6, 1e6, 5.0, 5.000_003], &[(5e-8, PRECISION)]),
     ];
     for ([floor, weight, centre, start], expected) in rows {
         for &(distance, status) in expected {
@@ -82,7 +71,7 @@ fn the_smooth_tests() {
 
 #[test]
 fn a_bound_holds_a_variable_that_has_next_to_nothing_to_gain() {
-    for (gap, status) in [(5e-10, GRADIENT), (2e-9, PRECISION), (2e-7, STALLED)] {
+    for (gap, status) in [(1e-7, GRADIENT), (1e-6, STALLED)] {
         let above =
             visit(2.0 + gap).bounds(&[2.0], &[5.0]).minimize_autodiff(|x| 10.0 * x[0], &[3.0]);
         let below =
@@ -100,7 +89,8 @@ fn a_level_point_must_not_be_clearly_above_the_start() {
         (1e3, 5e-2, 1e-8, GRADIENT),
         (1e3, 2e-1, 1e-8, STALLED),
     ] {
-        let hill = |x: &[Var]| top - rise * (x[0] - 1.0).powi(2);
+        // A dip at 1, from which the value falls by `rise` to 2.
+        let hill = |x: &[Var]| top + rise * ((x[0] - 1.0).powi(2) - 2.0 * (x[0] - 1.0).powi(4));
         let found = visit(1.0).tolerance(tolerance).minimize_autodiff(hill, &[2.0]).unwrap();
         assert_eq!((found.status, found.x[0]), (status, if status == STALLED { 2.0 } else { 1.0 }));
     }
@@ -118,20 +108,16 @@ fn unbounded_is_twenty_digits_below_the_scale_of_the_start() {
 fn the_kkt_test() {
     // weight·(2x + (y − 1)²) with factor·x ≥ 0, at (x, 1 + y), with this error in the multiplier.
     for ([weight, factor], [x, y, error], holds) in [
-        ([1.0, 1.0], [-5e-9, 4e-9, 1.4e-8], true),
-        ([1.0, 1.0], [4e-9, 0.0, 0.0], true),
-        ([1.0, 1.0], [-2e-8, 0.0, 0.0], false),
-        ([1.0, 1.0], [6e-9, 0.0, 0.0], false),
-        ([1.0, 1.0], [0.0, 6e-9, 0.0], false),
-        ([1.0, 1.0], [0.0, 0.0, 1.6e-8], false),
-        // Small units excuse nothing.
-        ([1.0, 1e-3], [-5e-9, 0.0, 0.0], true),
-        ([1.0, 1e-3], [-2e-8, 0.0, 0.0], false),
-        ([1e-3, 1.0], [0.0, 9e-9, 0.0], true),
-        ([1e-3, 1.0], [0.0, 1.2e-8, 0.0], false),
-        // Nor may a violation buy much of the objective.
-        ([1e3, 1.0], [-5e-9, 0.0, 0.0], true),
-        ([1e5, 1.0], [-5e-9, 0.0, 0.0], false),
+        ([1.0, 1.0], [0.0, 9e-8, 0.0], true),
+        ([1.0, 1.0], [0.0, 1e-6, 0.0], false),
+        // The judge mends the multiplier, but not a violation or a gap.
+        ([1.0, 1.0], [0.0, 0.0, 1e-3], true),
+        ([1.0, 1.0], [-1e-9, 0.0, 0.0], false),
+        ([1.0, 1.0], [1e-9, 0.0, 0.0], false),
+        // Units change nothing.
+        ([1e-9, 1e9], [0.0, 9e-8, 0.0], true),
+        ([1e-9, 1e9], [0.0, 1e-6, 0.0], false),
+        ([1e9, 1e-9], [-1e-9, 0.0, 0.0], false),
         // The multiplier has the wrong sign.
         ([-1.0, 1.0], [0.0, 0.0, 0.0], false),
     ] {
@@ -147,17 +133,13 @@ fn the_kkt_test() {
 #[test]
 fn the_kkt_test_of_large_terms() {
     let solver = || Sqp::new().max_iterations(0);
-    for (room, holds) in [(1.5e-8, true), (6e-8, false)] {
+    for (room, holds) in [(1.5e-8, true), (1e-3, false)] {
         // The gain is relative to the objective, and the room to the variable.
         let (f, x) = (|x: &[Var]| 1e3 * x[0], [3.0 + room]);
         let limit = Constraints::new().at_least(|x| x[0], 3.0).warm_start(&[-1e3]);
         assert_eq!(solver().subject_to(limit).minimize_autodiff(f, &x).unwrap().converged(), holds);
         let bounded = solver().bounds(&[3.0], &[9.0]);
         assert_eq!(bounded.minimize_autodiff(f, &x).unwrap().converged(), holds);
-    }
-    for (distance, holds) in [(4e-9, true), (6e-9, false)] {
-        let found = solver().minimize_autodiff(|x| 1e-4 * (x[0] - 1e4).powi(2), &[1e4 + distance]);
-        assert_eq!(found.unwrap().converged(), holds);
     }
 }
 

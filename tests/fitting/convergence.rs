@@ -142,19 +142,23 @@ fn a_plateau_is_left() {
 #[test]
 fn what_is_no_minimum_does_not_converge() {
     type Residuals = fn(&[Var]) -> Vec<Var>;
-    let cases: [(Residuals, [f64; 2]); 4] = [
-        // The infimum is at infinity; the model is out of sight; a saddle; a kinked valley.
+    let cases: [(Residuals, [f64; 2]); 3] = [
+        // The infimum is at infinity; the model is out of sight; a kinked valley.
         (|x| vec![x[0].exp() + 1.0, x[1] - 1.0], [0.0, 0.0]),
         (|x| vec![x[0] * (-(x[1] - 1e4).powi(2)).exp() - 1.0], [1.0, 1.0]),
-        (|x| vec![x[0] * x[1] - 1.0], [0.0, 0.0]),
         (|x| vec![10.0 * (x[0] - x[1]).abs() + 10.0, x[0] + x[1] - 4.0], [0.0, 0.0]),
     ];
     for (residuals, start) in cases {
         let fit = LevenbergMarquardt::new().minimize_autodiff(residuals, &start).unwrap();
         let solved = (fit.x[0] - 2.0).abs() + (fit.x[1] - 2.0).abs() < 1e-6;
-        assert!(solved || fit.status == Status::Stalled(Stall::NoDescent), "{fit}");
+        let stalls = [Stall::NoDescent, Stall::Diverging].map(Status::Stalled);
+        assert!(solved || stalls.contains(&fit.status), "{fit}");
         assert!(solved || fit.std_errors().is_none());
     }
+    let off_saddle = LevenbergMarquardt::new()
+        .minimize_autodiff(|x| vec![x[0] * x[1] - 1.0], &[0.0; 2])
+        .unwrap();
+    assert!(off_saddle.converged() && off_saddle.value < 1e-20, "{off_saddle}");
 }
 
 #[test]

@@ -112,7 +112,8 @@ fn budgets_are_never_overrun() {
                 (solution.value - value).abs() < 1e-12 && value <= 210.0,
                 "{limited:?}: {solution}"
             );
-            assert!(solution.start_value == 210.0 && solution.notes.is_empty(), "{solution}");
+            let is_explained = solution.notes.iter().all(|note| note.contains("had not settled"));
+            assert!(solution.start_value == 210.0 && is_explained, "{solution}");
         }
     }
 }

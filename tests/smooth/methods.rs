@@ -72,7 +72,14 @@ fn a_preconditioner_saves_products_and_a_bad_one_is_reported() {
         };
         NewtonCg::new().preconditioner(inverse).minimize_autodiff(&f, &start).unwrap()
     };
-    assert!(plain.hvp_evaluations > 50 && run(1.0).converged() && run(1.0).hvp_evaluations <= 2);
+    // The rest of the products are the judge's.
+    let exact = run(1.0);
+    assert!(
+        exact.converged()
+            && exact.iterations == 1
+            && 3 * exact.hvp_evaluations < plain.hvp_evaluations,
+        "{exact} {plain}"
+    );
     assert!(run(-1.0).converged() && run(-1.0).notes[0].contains("preconditioner"));
 }
 
@@ -107,7 +114,11 @@ fn auto_says_what_it_used() {
 
 #[test]
 fn auto_hands_over_when_a_method_is_slow_or_stuck() {
-    let slow = |x: &[Var]| graded(1e10)(x) + (x.iter().sum::<Var>() - 60.0).powi(2);
+    // A reflection mixes the variables, so that no choice of units helps.
+    let slow = |x: &[Var]| {
+        let mean = x.iter().sum::<Var>() / 60.0;
+        graded(1e10)(&x.iter().map(|&x| x - 2.0 * mean).collect::<Vec<_>>())
+    };
     let solution = Auto::new().minimize_autodiff(slow, &[0.0; 60]).unwrap();
     assert!(solution.converged() && solution.methods == ["Lbfgs", "TrustRegion"], "{solution}");
     let uphill = HandWritten::new(|x, g| (g.fill(-1.0), x[0]).1);

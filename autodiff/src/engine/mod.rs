@@ -313,6 +313,13 @@ impl Engine {
         Ok(agrees)
     }
 
+    pub fn rounding_error(&mut self, f: Closure, x: &[f64]) -> Result<f64, Error> {
+        self.record(&f, x)?;
+        let terms = self.plain.rounding();
+        self.reconcile();
+        Ok(f64::EPSILON * terms?)
+    }
+
     pub fn may_have_kinks(&self) -> bool {
         match &self.replayer {
             Some(replayer) => replayer.plan.may_have_kinks(),

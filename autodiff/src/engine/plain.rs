@@ -80,6 +80,14 @@ impl Plain {
         *self.fingerprint.get_or_insert_with(|| self.tape.fingerprint())
     }
 
+    /// See [`Derivatives::rounding`], for a recording with one output.
+    pub fn rounding(&mut self) -> Result<f64, Error> {
+        let mut values = std::mem::take(&mut self.tape.values);
+        let terms = self.derivatives.rounding(&self.tape, &mut values, &[1.0], 0);
+        self.tape.values = values;
+        terms
+    }
+
     /// Returns the first output.
     pub fn answer(&mut self, request: Request, out: &mut [f64]) -> Result<f64, Error> {
         self.has_answered = true;

@@ -36,6 +36,8 @@ pub(crate) struct Policy {
     pub detours: usize,
     /// The guards of the last recording.
     pub guards: usize,
+    /// Whether the last recording may not show all that the function depends on.
+    pub may_hide_dependence: bool,
     path: Option<Digest>,
     /// Whether the plain tape holds a whole recording of that path.
     has_tape: bool,
@@ -85,6 +87,7 @@ impl Policy {
         }
         (self.guards, self.has_tape) = (tape.guards.len(), true);
         self.has_rolled |= !tape.loops.is_empty();
+        self.may_hide_dependence = tape.may_hide_dependence();
     }
 
     pub fn swept(&mut self, tape: &Tape, sweeps: usize) {

@@ -5,6 +5,7 @@ mod apply;
 mod call;
 mod evaluate;
 mod fingerprint;
+mod inspect;
 mod non_finite;
 mod operands;
 mod recorder;

@@ -468,8 +468,8 @@ impl Tape {
     }
 
     /// Whether the closure read a number that has a derivative.
-    fn leaks_values(&self) -> bool {
-        self.guards.iter().any(|guard| match self.nodes[guard.slot as usize].op() {
+    pub(super) fn leaks_values(&self) -> bool {
+        self.guards.iter().any(|guard| match self.op_at(guard.slot as usize) {
             Op::Unary(op) => op.shape() != Flat,
             Op::Binary(op, _) => !matches!(op.shape(), (Flat, Flat, _)),
             _ => true,

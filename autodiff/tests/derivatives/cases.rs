@@ -31,6 +31,8 @@ enum Case {
     Constant,
     FirstInput,
     SameOperandTwice,
+    LogOfTail,
+    DecimalLogOfTail,
 }
 use Case::*;
 
@@ -75,6 +77,8 @@ impl Model for Case {
                 root - residual.primal() / residual.tangent()
             }),
             Constant => S::from(2.0).powi(3),
+            LogOfTail => x.erfc().ln(),
+            DecimalLogOfTail => (-x * x).exp().log10(),
             FirstInput => x,
             SameOperandTwice => {
                 let twin = x;
@@ -95,6 +99,14 @@ fn a_norm_at_zero_has_no_nan() {
     for case in [HypotSquared, RootSquared, NormSquared] {
         assert_jet(case, &[0.0, 0.0], &[0.0, 1.0, 0.0]);
     }
+}
+
+#[test]
+fn a_logarithm_has_its_curvature_in_a_tail() {
+    // From the asymptotic series of erfc, in 50 digits.
+    assert_jet(LogOfTail, &[20.0], &[-403.56934333410425, -40.04987577410839, -1.9975185571786866]);
+    let e = std::f64::consts::LOG10_E;
+    assert_jet(DecimalLogOfTail, &[20.0], &[-400.0 * e, -40.0 * e, -2.0 * e]);
 }
 
 #[test]

@@ -35,6 +35,7 @@ impl Baseline {
                 solved: field("solved")? == "1",
                 claimed: field("success_flag")? == "1",
                 evaluations: field("nf")?.parse()?,
+                elapsed: std::time::Duration::ZERO,
             };
             let solver = field("solver")?;
             match peers.iter_mut().find(|peer| peer.solver == solver) {

@@ -4,21 +4,20 @@
 mod baseline;
 mod graph;
 mod problem;
+mod residual;
 mod score;
 mod table;
-
-use std::time::Duration;
+mod variant;
 
 pub use baseline::Baseline;
 pub use problem::Problem;
-pub use score::{Score, Verdict};
+pub use residual::kkt_residual;
+pub use score::{Rules, Score, Verdict};
 pub use table::{Table, evaluation_ratio, solved_count};
+pub use variant::{VARIANTS, Variant};
 
 /// The iterations that a run may take.
 pub const MAX_ITERATIONS: usize = 10_000;
-
-/// The time that a run may take.
-pub const MAX_TIME: Duration = Duration::from_secs(5);
 
 /// Why a data file could not be read.
 pub type ReadError = Box<dyn std::error::Error>;

@@ -16,9 +16,13 @@ impl Table {
         let set = format!("{group}, {}", scores.len());
         let solved = solved_count(scores);
         let false_successes = scores.iter().filter(|score| score.is_false_success()).count();
-        let median = median_evaluations(scores);
+        let converged = scores.iter().filter(|score| score.solved && score.claimed).count();
+        let (evaluations, micros) = (
+            median(scores, |score| score.evaluations as f64),
+            median(scores, |score| 1e6 * score.elapsed.as_secs_f64()),
+        );
         self.rows.push(format!(
-            "| {set:18} | {solver:28} | {solved:6} | {false_successes:15} | {median:18.0} |"
+            "| {set:18} | {solver:28} | {solved:6} | {converged:13} | {false_successes:15} | {evaluations:18.0} | {micros:9.0} |"
         ));
     }
 }
@@ -27,10 +31,10 @@ impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(
             f,
-            "| {:18} | {:28} | Solved | False successes | Median evaluations |",
+            "| {:18} | {:28} | Solved | And converged | False successes | Median evaluations | Median µs |",
             "Set", "Solver"
         )?;
-        writeln!(f, "|---|---|--:|--:|--:|")?;
+        writeln!(f, "|---|---|--:|--:|--:|--:|--:|")?;
         self.rows.iter().try_for_each(|row| writeln!(f, "{row}"))
     }
 }
@@ -51,12 +55,11 @@ pub fn evaluation_ratio(ours: &[Score], theirs: &[Score]) -> f64 {
 }
 
 /// Over the solved problems.
-fn median_evaluations(scores: &[Score]) -> f64 {
-    let mut counts: Vec<usize> =
-        scores.iter().filter(|score| score.solved).map(|score| score.evaluations).collect();
-    counts.sort_unstable();
-    match counts.len() {
+fn median(scores: &[Score], figure: impl Fn(&Score) -> f64) -> f64 {
+    let mut figures: Vec<f64> = scores.iter().filter(|score| score.solved).map(figure).collect();
+    figures.sort_by(f64::total_cmp);
+    match figures.len() {
         0 => f64::NAN,
-        n => (counts[(n - 1) / 2] + counts[n / 2]) as f64 / 2.0,
+        n => figures[(n - 1) / 2].midpoint(figures[n / 2]),
     }
 }

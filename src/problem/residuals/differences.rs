@@ -46,7 +46,7 @@ impl Residuals<'_> {
 
     fn starting_size(&self, j: usize) -> f64 {
         let start = self.run.solution.start[j];
-        if start == 0.0 { 1.0 } else { start.abs() }
+        self.run.stated_scale(j).unwrap_or(if start == 0.0 { 1.0 } else { start.abs() })
     }
 
     /// A column from a step that is long enough to show above the residuals' rounding.

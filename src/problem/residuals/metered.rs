@@ -2,11 +2,13 @@
 
 use super::{Jacobian, Linearization, Loss, Source};
 use crate::Error;
-use crate::run::{Iterate, Run, Solution, Status, Stop, Verdict, just_inside};
+use crate::run::{Iterate, Run, Solution, Stall, Status, Stop, Verdict, just_inside};
 use crate::step::linalg::{all_finite, norm};
 
 /// A Jacobian with this many entries is not kept beside the next.
 const LARGE: usize = 1 << 15;
+/// The most entries of a Jacobian that is taken by differences without being asked for.
+const MOST_DIFFERENCES: usize = 1 << 26;
 
 /// A point with its residuals and their total loss, all finite.
 #[derive(Clone, Debug, Default)]
@@ -48,6 +50,8 @@ pub(crate) struct Residuals<'a> {
     /// Memory for the next dense Jacobian.
     spare: Vec<f64>,
     may_borrow: bool,
+    /// Whether the source's own Jacobian is believed.
+    trusts_jacobian: bool,
     /// How far rounding can move ‖r‖, by the last linearization.
     rounding: f64,
 }
@@ -92,6 +96,7 @@ impl<'a> Residuals<'a> {
             last_evaluated,
             spare,
             may_borrow: true,
+            trusts_jacobian: true,
             rounding,
         })
     }
@@ -254,13 +259,48 @@ impl<'a> Residuals<'a> {
         Ok((jacobian, f64::EPSILON))
     }
 
-    fn own_jacobian(&mut self, x: &[f64]) -> Result<Option<Jacobian>, Stop> {
-        // At the point last evaluated, the recording is still there.
+    /// Whether the Jacobian may miss some dependence of the residuals.
+    pub fn may_hide_dependence(&self) -> bool {
+        self.trusts_jacobian && self.source.may_hide_dependence()
+    }
+
+    /// Takes later Jacobians from differences. The run stalls if they would be too large.
+    pub fn turn_to_differences(&mut self) -> Result<(), Stop> {
+        self.trusts_jacobian = false;
+        let entries = self.best.residuals.len().saturating_mul(self.limits.len());
+        if entries <= MOST_DIFFERENCES { Ok(()) } else { Err(Stall::NoDescent.into()) }
+    }
+
+    /// Writes Σ ρ′(rᵢ)·∇²rᵢ·v, the part of the loss's Hessian that the model leaves out, and says
+    /// whether the source can.
+    pub fn second_order_term(
+        &mut self,
+        model: &Linearization,
+        v: &[f64],
+        out: &mut [f64],
+    ) -> Result<bool, Stop> {
+        self.revisit(model.x())?;
+        let slope = |&r: &f64| r * self.loss.weight_and_curvature(r).0;
+        let weights: Vec<f64> = model.sample.residuals.iter().map(slope).collect();
+        let is_known = self.trusts_jacobian && self.source.hvp(model.x(), &weights, v, out)?;
+        self.run.solution.hvp_evaluations += usize::from(is_known);
+        Ok(is_known)
+    }
+
+    /// Pays for derivatives at `x`. At the point last evaluated, the recording is still there.
+    fn revisit(&mut self, x: &[f64]) -> Result<(), Stop> {
         if self.source.recordings() > 0 && self.last_evaluated != x {
             self.run.charge()?;
             x.clone_into(&mut self.last_evaluated);
         }
-        self.run.check_time()?;
+        self.run.check_time()
+    }
+
+    fn own_jacobian(&mut self, x: &[f64]) -> Result<Option<Jacobian>, Stop> {
+        if !self.trusts_jacobian {
+            return Ok(None);
+        }
+        self.revisit(x)?;
         Ok(self.source.jacobian(x, self.best.residuals.len(), std::mem::take(&mut self.spare))?)
     }
 

@@ -20,6 +20,22 @@ pub(crate) trait Source {
         Ok(None)
     }
 
+    /// Writes Σ `weights[i]`·∇²rᵢ·v, and says whether this source can.
+    fn hvp(
+        &mut self,
+        _x: &[f64],
+        _weights: &[f64],
+        _v: &[f64],
+        _out: &mut [f64],
+    ) -> Result<bool, Error> {
+        Ok(false)
+    }
+
+    /// Whether the last recording read a value, or found two equal.
+    fn may_hide_dependence(&self) -> bool {
+        false
+    }
+
     /// How often the user's closure was called to record it.
     fn recordings(&self) -> usize {
         0
@@ -89,6 +105,23 @@ impl Source for Recorded<'_> {
         let mut jacobian = Jacobian::dense(rows, x.len(), spare)?;
         self.function.jacobian(x, &mut jacobian.values)?;
         Ok(Some(jacobian))
+    }
+
+    fn hvp(
+        &mut self,
+        x: &[f64],
+        weights: &[f64],
+        v: &[f64],
+        out: &mut [f64],
+    ) -> Result<bool, Error> {
+        match self.function.hvp(x, weights, v, out) {
+            Err(autodiff::Error::NoRule { .. }) => Ok(false),
+            outcome => Ok(outcome.map(|()| true)?),
+        }
+    }
+
+    fn may_hide_dependence(&self) -> bool {
+        self.function.may_hide_dependence()
     }
 
     fn recordings(&self) -> usize {

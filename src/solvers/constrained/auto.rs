@@ -1,9 +1,10 @@
 //! Choosing a constrained method, and falling back on the others.
 
 use super::driver::{self, Method};
+use super::program::Program;
 use super::{AugmentedLagrangian, Constraints, InteriorPoint, Sqp, SubjectTo, TrustConstrained};
 use crate::problem::Problem;
-use crate::problem::constraints::{Program, Sample};
+use crate::problem::constraints::Sample;
 use crate::run::{Ending, Stall, Status, Stop};
 use crate::smooth::Auto;
 
@@ -51,13 +52,18 @@ fn take_turns(program: &mut Program, start: &Sample, multipliers: Option<&[f64]>
     let mut verdicts_of_infeasibility = 0;
     let mut slowest = None;
     for (turn, &(name, method)) in methods.iter().enumerate() {
-        let run = program.run();
-        run.solution.methods.push(name.into());
+        let solution = &mut program.run().solution;
+        solution.methods.push(name.into());
+        let iterations = solution.iterations;
         let alone = methods.len() == 1;
-        program.last_iteration = if alone { usize::MAX } else { run.solution.iterations + TURN };
+        program.last_iteration = if alone { usize::MAX } else { iterations + TURN };
         // A method that failed may have left the best point in a bad place, so each starts afresh.
-        let Err(stop) =
-            driver::persevere(method, program, start.clone(), multipliers.filter(|_| turn == 0));
+        let Err(stop) = driver::run_with_restarts(
+            method,
+            program,
+            start.clone(),
+            multipliers.filter(|_| turn == 0),
+        );
         let turn_is_over = program.run().solution.iterations >= program.last_iteration;
         match stop {
             Stop::Status(Status::MaxIterations) if turn_is_over => {
@@ -83,5 +89,5 @@ fn take_turns(program: &mut Program, start: &Sample, multipliers: Option<&[f64]>
     let Some((name, method)) = slowest else { return Err(Stall::NoDescent.into()) };
     program.run().solution.methods.push(name.into());
     program.last_iteration = usize::MAX;
-    driver::persevere(method, program, best, None)
+    driver::run_with_restarts(method, program, best, None)
 }

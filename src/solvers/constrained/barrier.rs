@@ -1,7 +1,7 @@
 //! The logarithmic barrier, and keeping strictly inside the bounds.
 
 use super::scaling::Point;
-use crate::problem::constraints::Limits;
+use crate::step::limits::Limits;
 
 /// A variable with one bound is pulled towards it by this share of μ. Otherwise the barrier
 /// would push it away for ever where the objective is flat.
@@ -76,6 +76,12 @@ impl Barrier {
         above
     }
 
+    /// The least μ for the next step. How small it must be is the judge's to say, so below 10⁻⁹ it
+    /// falls a hundredfold at a time, and is not left far beyond what was needed.
+    pub fn next_floor(&self) -> f64 {
+        (0.01 * self.mu).clamp(1e-20, 1e-9)
+    }
+
     /// The largest share of the way to a bound that a step may go.
     pub fn fraction(&self) -> f64 {
         1.0 - self.mu.clamp(1e-10, 0.01)
@@ -110,9 +116,4 @@ pub(super) fn pushed_inside(x: f64, (lower, upper): (f64, f64), share: f64) -> f
     };
     let x = if lower.is_finite() { x.max(lower + margin(lower)) } else { x };
     if upper.is_finite() { x.min(upper - margin(upper)) } else { x }
-}
-
-/// The least μ that a run needs, where the objective has been multiplied by `factor`.
-pub(super) fn floor(program: &crate::problem::constraints::Program, factor: f64) -> f64 {
-    0.1 * program.tolerance().max(1e-18) * program.slope_unit() * factor
 }

@@ -1,18 +1,12 @@
 //! The Karush-Kuhn-Tucker conditions at any point.
 
-use super::driver::{Method, Start};
-use super::quadratic::{DualActiveSet, Outcome, Polytope};
-use super::{Constraints, InteriorPoint};
+use super::multipliers::{fit, linearized};
 use crate::autodiff::Var;
 use crate::error::{check_finite, check_length, check_limits};
-use crate::problem::constraints::{Limits, Program, Sample, Sparse, bound_multiplier, residuals};
-use crate::problem::{Problem, recorded};
-use crate::run::{Bounded, Bounds, Run, Solver, Stop};
-use crate::step::linalg::{Cholesky, Matrix, norm_inf};
+use crate::problem::constraints::{Constraints, bound_multiplier, residuals};
+use crate::problem::recorded;
+use crate::run::{Bounds, Settings, Stop};
 use crate::{Error, KktResiduals};
-
-/// Up to this many variables, multipliers are fitted by the dense active-set method.
-const MOST_DENSE: usize = 400;
 
 /// Measures how far any point is from meeting the Karush-Kuhn-Tucker conditions.
 ///
@@ -107,14 +101,14 @@ impl<'a> KktCheck<'a> {
             bounds = Bounds::new(lower, upper);
         }
         // A run without bounds leaves x where it is.
-        linearized(&InteriorPoint::new(), (f, self.constraints), x, |program, sample| {
+        linearized(Settings::default(), (f, self.constraints), x, |program, sample| {
             let multipliers = match self.multipliers {
                 Some(given) => {
                     check_length("multipliers", given.len(), program.limits.len())?;
                     check_finite("multipliers", given)?;
                     given.to_vec()
                 }
-                None => fit_multipliers((bounds, &program.limits), &sample),
+                None => fit((bounds, &program.limits), &sample),
             };
             let slopes = program.slopes(&sample, &multipliers)?;
             let of_bound = |i: usize| bound_multiplier(bounds.of(i), x[i], slopes[i]);
@@ -126,78 +120,4 @@ impl<'a> KktCheck<'a> {
             })
         })
     }
-}
-
-/// Lends `work` a program with the settings of `solver`, and its first derivatives at `x`.
-fn linearized<T>(
-    solver: &InteriorPoint,
-    (f, constraints): (recorded::Closure, &Constraints),
-    x: &[f64],
-    work: impl FnOnce(&mut Program, Sample) -> Result<T, Stop>,
-) -> Result<T, Stop> {
-    let mut objective = recorded::function(f, solver.settings());
-    let mut problem = Problem::new(Run::new(solver, x)?, &mut objective);
-    Program::lend(&mut problem, constraints, |program| {
-        let x = program.run().solution.x.clone();
-        let mut sample = program.start(&x)?;
-        if !program.differentiate(&mut sample)? {
-            return Err(program.not_differentiable(&x).into());
-        }
-        work(program, sample)
-    })
-}
-
-/// The multipliers of projecting −∇f onto the linearized constraints, which are widened to take
-/// in the point. They minimize ½‖stationarity‖² + Σ complementarity, for a gradient of size 1.
-pub(super) fn fit_multipliers((bounds, limits): (Bounds, &Limits), sample: &Sample) -> Vec<f64> {
-    let (n, m) = (sample.x.len(), limits.len());
-    let size = norm_inf(&sample.gradient);
-    let Some(jacobian) = sample.jacobian.as_ref().filter(|_| m > 0 && size.is_normal()) else {
-        return vec![0.0; m];
-    };
-    let gradient: Vec<f64> = sample.gradient.iter().map(|g| g / size).collect();
-    let pairs = limits.pairs().chain((0..n).map(|i| bounds.of(i)));
-    let around = |((lower, upper), at): ((f64, f64), &f64)| match lower == upper {
-        true => (0.0, 0.0),
-        false => ((lower - at).min(0.0), (upper - at).max(0.0)),
-    };
-    let polytope = Polytope::new(
-        jacobian.clone(),
-        pairs.zip(sample.constraints.iter().chain(&sample.x)).map(around),
-    );
-    let multipliers = if n <= MOST_DENSE {
-        project_densely(&gradient, &polytope)
-    } else {
-        project_sparsely(&gradient, jacobian, &polytope.limits)
-    };
-    multipliers.map_or(vec![0.0; m], |y| y[..m].iter().map(|y| y * size).collect())
-}
-
-fn project_densely(gradient: &[f64], polytope: &Polytope) -> Option<Vec<f64>> {
-    let identity = Matrix::identity(gradient.len());
-    let factor = Cholesky::new(&identity)?;
-    let polytope = &Polytope { uncertainty: 1e-12, ..polytope.clone() };
-    let mut solver = DualActiveSet::new(identity, &factor, polytope, &[]);
-    let outcome = solver.solve(gradient, polytope, DualActiveSet::ample_iterations(polytope));
-    (outcome == Outcome::Solved).then(|| solver.multipliers(polytope))
-}
-
-fn project_sparsely(gradient: &[f64], jacobian: &Sparse, limits: &Limits) -> Option<Vec<f64>> {
-    let m = jacobian.rows();
-    let rows = |p: &[Var]| (0..m).map(|j| jacobian.row(j).map(|(i, a)| a * p[i]).sum()).collect();
-    let distance = |p: &[Var]| p.iter().zip(gradient).map(|(&p, &g)| 0.5 * (p + g).powi(2)).sum();
-    let constraints = Constraints::new().between(rows, &limits.lower[..m], &limits.upper[..m]);
-    let solver = InteriorPoint::new()
-        .tolerance(1e-14)
-        .max_iterations(200)
-        .bounds(&limits.lower[m..], &limits.upper[m..]);
-    // From the origin, which is feasible, a run that stalls might return to it.
-    let start: Vec<f64> = gradient.iter().map(|g| -g).collect();
-    // The bare method, since the second chances of a whole run would come back here.
-    let multipliers = linearized(&solver, (&distance, &constraints), &start, |program, sample| {
-        program.calibrate(&sample)?;
-        let Err(_) = solver.descend(program, Start { sample, multipliers: None });
-        Ok(program.run().solution.multipliers.clone())
-    });
-    multipliers.ok()
 }

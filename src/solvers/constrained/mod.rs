@@ -16,31 +16,20 @@
 //! | [`TrustConstrained`] | Indefinite or singular Hessians, where a line search falters |
 //! | [`AugmentedLagrangian`] | Problems whose Jacobian or Hessian is too large to store |
 //!
-//! # The optimality test
-//!
-//! A run has converged when the Karush-Kuhn-Tucker conditions hold within the
-//! [`tolerance`](crate::Solver::tolerance) τ, which is 10⁻⁸ by default:
-//!
-//! - no constraint is violated by more than τ, or less if its gradient is shallow;
-//! - each entry of ∇f + Jᵀy is at most τ·(1 + the largest of its terms), unless a bound holds
-//!   that variable. The 1 shrinks for a shallow objective and for a large variable;
-//! - each multiplier times the distance to its limit is at most τ, or both that product and the
-//!   distance are that small relative to the objective and the constraint;
-//! - each multiplier times its constraint's violation is at most 10⁴τ of the objective.
-//!
-//! If a run can get no further and no tolerance was set, 10⁻⁶ is accepted. Where
-//! rounding is all that keeps a residual above τ, the test reported is
-//! [`Test::Precision`](crate::Test::Precision).
+//! `docs/convergence.md` says when a run has converged.
 
 mod augmented_lagrangian;
 mod auto;
 mod barrier;
+mod barrier_method;
 mod check;
 mod driver;
+mod filter_method;
 mod interior_point;
-mod kkt;
+mod multipliers;
+mod program;
 mod quadratic;
-mod saddle;
+mod restoration;
 mod scaling;
 mod slacks;
 mod sqp;

@@ -1,8 +1,14 @@
 //! The program in the units that a solver works in.
 
-use crate::problem::constraints::{Limits, Program, Sample, Sparse, signed};
+use super::program::Program;
+use crate::problem::constraints::Sample;
 use crate::run::Stop;
-use crate::step::linalg::{axpy, norm_inf};
+use crate::step::limits::Limits;
+use crate::step::linalg::{Sparse, random_signs};
+use crate::termination::scales::power_of_two;
+
+/// The share of a unit over which the curvature stands in for a slope.
+const PROBE: f64 = 0.01;
 
 /// A point of a reformulated program, and the sample of the user's that it stands for.
 #[derive(Clone, Debug, Default)]
@@ -49,18 +55,9 @@ pub(super) struct Scaling {
     constraint_count: usize,
 }
 
-/// What a method wants of its units.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Units {
-    /// Gradients at the start are brought between 1 and this.
-    pub steepest: f64,
-    /// Whether variables are measured by their size at the start. A method that takes Newton's
-    /// steps needs that only for tiny ones.
-    pub relative: bool,
-}
-
 impl Scaling {
-    pub fn new(program: &mut Program, start: &Sample, units: Units) -> Result<Self, Stop> {
+    /// Gradients at the start are brought between 1 and `steepest`.
+    pub fn new(program: &mut Program, start: &Sample, steepest: f64) -> Result<Self, Stop> {
         let bounds = program.run().bounds;
         let mut variables = Vec::new();
         let mut places = vec![None; start.x.len()];
@@ -69,28 +66,25 @@ impl Scaling {
             // A few floating-point numbers make no interior.
             if upper - lower > 16.0 * f64::EPSILON * x.abs() {
                 places[i] = Some(variables.len());
-                let reach = program.reach(i, x);
-                let size = if units.relative { reach.min(upper - lower) } else { reach.min(1.0) };
-                variables.push((i, power_of_two(size)));
+                variables.push((i, power_of_two(program.reach(i, x).min(upper - lower))));
             }
         }
         let mut weights = vec![0.0; start.x.len()];
         variables.iter().for_each(|&(i, unit)| weights[i] = unit);
-        let factor = |slope: f64, floor: f64| match slope.max(floor.min(1.0)) {
-            size if size.is_normal() => power_of_two(size.clamp(1.0, units.steepest) / size),
-            _ => 1.0,
+        let factor = |slope: f64, fallback: f64| {
+            let size = [slope, fallback].into_iter().find(|size| size.is_normal());
+            size.map_or(1.0, |size| power_of_two(size.clamp(1.0, steepest) / size))
         };
-        let slopes: Vec<f64> = start.gradient.iter().zip(&weights).map(|(g, w)| g * w).collect();
-        let objective = factor(norm_inf(&slopes), program.slope_unit());
+        let objective = factor(objective_slope(program, start, &weights)?, start.value.abs());
         let slopes = typical_slopes(program, start, &weights)?;
         let limits = &program.limits;
         let rows: Vec<(usize, f64)> = (0..limits.len())
             .filter(|&j| limits.lower[j].is_finite() || limits.upper[j].is_finite())
             .map(|j| {
-                // A gradient may be small by chance. Then the distance to a limit tells the size.
+                // A gradient may vanish by chance. Then the distance to a limit tells the size.
                 let value = start.constraints[j];
                 let distance = (value - limits.lower[j]).abs().min((value - limits.upper[j]).abs());
-                (j, factor(slopes[j], if program.linear_rows[j] { 0.0 } else { distance }))
+                (j, factor(slopes[j], distance))
             })
             .collect();
         let scaled = |(lower, upper): (f64, f64), factor: f64| (lower * factor, upper * factor);
@@ -104,16 +98,6 @@ impl Scaling {
             template: start.x.clone(),
             constraint_count: limits.len(),
         })
-    }
-
-    /// Whether the variables have outgrown their units.
-    pub fn is_outgrown(&self, point: &Point) -> bool {
-        point
-            .sample
-            .x
-            .iter()
-            .zip(&self.template)
-            .any(|(x, first)| x.abs() > 1e3 * first.abs().max(1.0))
     }
 
     /// The user's x for the scaled variables, with which `w` begins.
@@ -204,10 +188,28 @@ impl Scaling {
     }
 }
 
+/// The objective's largest slope, for variables in these units. Near a stationary point, the
+/// curvature stands in for it.
+fn objective_slope(program: &mut Program, start: &Sample, units: &[f64]) -> Result<f64, Stop> {
+    let steepest = |gradient: &[f64]| {
+        gradient.iter().zip(units).map(|(g, unit)| g.abs() * unit).fold(0.0, f64::max)
+    };
+    let own = steepest(&start.gradient);
+    if own > PROBE * start.value.abs()
+        && start.x.iter().zip(units).any(|(x, unit)| x.abs() > PROBE * unit)
+    {
+        return Ok(own);
+    }
+    let nearby =
+        program.run().bounds.along(&start.x, PROBE, &random_signs(0, units.iter().copied()));
+    let nearby = program.problem.point(&nearby)?;
+    let slope = steepest(&nearby.gradient);
+    Ok(if nearby.value.is_finite() && slope > 10.0 * own { slope / PROBE } else { own })
+}
+
 /// The largest slope of each constraint, for variables in these units. Where the gradient happens
 /// to vanish at the start, the curvature stands in for it.
 fn typical_slopes(program: &mut Program, start: &Sample, units: &[f64]) -> Result<Vec<f64>, Stop> {
-    const PROBE: f64 = 0.01;
     let sizes = program.row_sizes(start, units)?;
     let mut slopes = match &start.jacobian {
         Some(jacobian) => {
@@ -218,10 +220,8 @@ fn typical_slopes(program: &mut Program, start: &Sample, units: &[f64]) -> Resul
         None => sizes.clone(),
     };
     if !program.linear {
-        let direction = signed(0, units.iter().copied());
-        let mut nearby = start.x.clone();
-        axpy(PROBE, &direction, &mut nearby);
-        program.run().bounds.project(&mut nearby);
+        let direction = random_signs(0, units.iter().copied());
+        let nearby = program.run().bounds.along(&start.x, PROBE, &direction);
         for (j, slope) in program.jvp(&nearby, &direction)?.into_iter().enumerate() {
             if slope.is_finite() && slope.abs() > 10.0 * sizes[j] {
                 slopes[j] = 0.1 * slope.abs() / PROBE;
@@ -229,9 +229,4 @@ fn typical_slopes(program: &mut Program, start: &Sample, units: &[f64]) -> Resul
         }
     }
     Ok(slopes)
-}
-
-/// The power of two nearest to a positive number, kept well within the range of `f64`.
-fn power_of_two(number: f64) -> f64 {
-    number.log2().round().clamp(-400.0, 400.0).exp2()
 }

@@ -1,13 +1,17 @@
 //! The form that barrier methods solve: min f(w) with h(w) = 0 and bounds on w.
 
 use super::barrier;
-use super::driver::Start;
+use super::program::{Program, Start};
 use super::scaling::{Point, Scaling};
-use crate::problem::constraints::{Limits, Program, Sample, Sparse};
+use crate::problem::constraints::Sample;
 use crate::run::{Stall, Stop};
-use crate::step::linalg::norm_inf;
+use crate::step::limits::Limits;
+use crate::step::linalg::{Sparse, norm_inf};
 
 const FIRST_BARRIER: f64 = 0.1;
+
+/// A violation of a scaled constraint that is well within the judge's tolerance.
+const LEEWAY: f64 = 1e-12;
 
 /// The start is moved this share of a bound's size away from it.
 const PUSH: f64 = 0.01;
@@ -48,9 +52,9 @@ pub(super) struct Slacked {
 impl Slacked {
     pub fn new(program: &Program, scaling: Scaling) -> Self {
         let mut bounds = scaling.bounds.clone();
-        let share = 0.01 * program.tolerance().min(1e-6);
+        let tolerance = program.problem.run.tolerance_or(f64::INFINITY);
         let leeway: Vec<f64> =
-            scaling.rows.iter().map(|(_, factor)| share * factor.min(1.0)).collect();
+            scaling.rows.iter().map(|(_, factor)| LEEWAY.min(0.01 * tolerance * factor)).collect();
         let slack = |(j, (lower, upper)): (usize, (f64, f64))| {
             (lower < upper).then(|| {
                 // Two inequalities that amount to an equation leave no interior. Widening makes one.

@@ -3,11 +3,11 @@
 use super::space::{Sample, Space};
 use crate::problem::Problem;
 use crate::run::{Ending, Iterate, Run, Settings, Status, Stop, Test, iterate};
-use crate::step::linalg::{all_finite, norm_inf};
+use crate::step::linalg::all_finite;
+use crate::termination::divergence::has_run_away;
+use crate::termination::polling::ONLY_POINT;
 
 const DEFAULT_TOLERANCE: f64 = 1e-8;
-/// A search that is still descending this many times beyond its start will overflow next.
-const RUNAWAY: f64 = 1e120;
 
 /// The relative distance within which a search has closed in on a point.
 pub(super) fn tolerance(settings: &Settings) -> f64 {
@@ -79,8 +79,7 @@ impl<'p, 'a> Field<'p, 'a> {
         let mut field = Self { problem, space, tolerance, constrained: None, embedded: Vec::new() };
         let start = field.sample(space.start.clone())?;
         if space.dimension() == 0 {
-            let only =
-                Minimum { sample: start, test: Some(Test::Neighbourhood), optimality: Some(0.0) };
+            let only = Minimum { sample: start, test: Some(ONLY_POINT), optimality: Some(0.0) };
             let report = field.report(Outcome::Converged(only))?;
             let Err(stop) = field.repeat_from(report, |_| Ok(Outcome::Searching(None)));
             return Err(stop);
@@ -153,9 +152,7 @@ impl<'p, 'a> Field<'p, 'a> {
 
     fn report(&self, outcome: Outcome) -> Result<Report, Stop> {
         let best = &self.problem.run.solution;
-        if norm_inf(&best.x) > RUNAWAY * norm_inf(&best.start).max(1.0)
-            && (0..self.space.dimension()).any(|i| self.space.width(i).is_infinite())
-        {
+        if has_run_away(&self.problem.run) {
             return Err(Status::Unbounded.into());
         }
         let violation = best.violation;
@@ -188,6 +185,6 @@ impl Report {
     fn iterate(&self) -> Iterate<'_> {
         let iterate = Iterate::new(&self.x, self.value).violation(self.violation);
         let iterate = self.optimality.map_or(iterate, |measure| iterate.optimality(measure));
-        self.test.map_or(iterate, |test| iterate.converged_if(true, test))
+        iterate.judged(self.test)
     }
 }

@@ -15,7 +15,7 @@ pub(super) fn quasi_newton() -> Lbfgs {
     Lbfgs::new().memory(40)
 }
 
-/// A copy of `local` that keeps to the bounds of the outer run, and to its tolerance by default.
+/// A copy of `local` that keeps to the bounds of the outer run, and to its scales and tolerance by default.
 pub(crate) fn adopt<L: Minimize + Clone>(local: &L, outer: &Settings) -> Result<L, Error> {
     let mut local = local.clone();
     let settings = local.settings_mut();
@@ -31,6 +31,7 @@ pub(crate) fn adopt<L: Minimize + Clone>(local: &L, outer: &Settings) -> Result<
         return Err(Error::invalid(problem, "set it on the outer solver"));
     }
     settings.bounds.clone_from(&outer.bounds);
+    settings.scales = settings.scales.take().or_else(|| outer.scales.clone());
     settings.tolerance = settings.tolerance.or(outer.tolerance);
     Ok(local)
 }

@@ -1,11 +1,11 @@
 //! What the local searches share: restarts, and the decision that a run has converged.
 
 use super::field::{Field, Minimum, Outcome};
-use super::neighbourhood::find_better;
 use super::space::{Sample, Space};
 use super::trend::follow_trend;
 use crate::problem::Problem;
-use crate::run::{Ending, Stop, Test};
+use crate::run::{Ending, Stop};
+use crate::termination::polling::{Poll, poll};
 
 /// Successive restarts scale their steps by these, so that none retraces the last.
 const RESTART_SCALES: [f64; 3] = [-0.62, 0.38, -1.0];
@@ -68,14 +68,21 @@ impl<S: LocalSearch> Descent<S> {
             let scale = RESTART_SCALES[self.restarts % RESTART_SCALES.len()];
             self.origin = best.clone();
             self.steps.iter().map(|step| scale * step).collect()
-        } else if let Some(better) = find_better(field, best)? {
-            let distance = field.space.separation(&best.x, &better.x);
-            self.origin = better;
+        } else {
+            self.origin = match poll(field, best)? {
+                Poll::Better(better) => better,
+                Poll::Passed(test) => {
+                    let (test, optimality) = (Some(test), Some(diameter));
+                    return Ok(Outcome::Converged(Minimum {
+                        sample: best.clone(),
+                        test,
+                        optimality,
+                    }));
+                }
+            };
+            let distance = field.space.separation(&best.x, &self.origin.x);
             let step = |(i, &x): (usize, &f64)| distance * field.space.size(i, x);
             best.x.iter().enumerate().map(step).collect()
-        } else {
-            let (test, optimality) = (Some(Test::Neighbourhood), Some(diameter));
-            return Ok(Outcome::Converged(Minimum { sample: best.clone(), test, optimality }));
         };
         self.restarts += 1;
         *search = S::begin(field, self.origin.clone(), &steps)?;

@@ -1,9 +1,9 @@
 //! The minima that a global search has found, and how it ends at the best of them.
 
 use super::field::{Field, Minimum, Outcome, has_budget};
-use super::neighbourhood::find_better;
 use super::space::{Sample, Space};
-use crate::run::{Settings, Stall, Status, Stop, Test};
+use crate::run::{Settings, Stall, Status, Stop};
+use crate::termination::polling::{Poll, poll};
 
 /// The most restarts by default: without a budget of evaluations or time, and with one.
 const RESTARTS: [usize; 2] = [4, 30];
@@ -99,9 +99,9 @@ impl Minima {
         let mut best = known.map_or_else(|| refine(field, lowest), Ok)?;
         for _ in 0..MOST_CORRECTIONS {
             if best.test.is_none() {
-                match find_better(field, &best.sample)? {
-                    Some(better) => best = better.into(),
-                    None => best.test = Some(Test::Neighbourhood),
+                match poll(field, &best.sample)? {
+                    Poll::Better(better) => best = better.into(),
+                    Poll::Passed(test) => best.test = Some(test),
                 }
             }
             if best.test.is_some() {

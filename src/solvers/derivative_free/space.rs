@@ -7,6 +7,7 @@ use rand_distr::StandardNormal;
 use crate::Error;
 use crate::error::{check_positive, check_setting};
 use crate::run::Run;
+pub(super) use crate::termination::polling::Sample;
 
 /// The generator of every search. Its stream is the same on every platform.
 pub(crate) type Rng = rand_xoshiro::Xoshiro256PlusPlus;
@@ -37,43 +38,6 @@ pub(super) fn latin_hypercube(count: usize, dimension: usize, rng: &mut Rng) -> 
     points
 }
 
-/// A point of a [`Space`] and its value, which is +∞ where the objective is not finite.
-#[derive(Clone, Debug)]
-pub(super) struct Sample {
-    pub x: Vec<f64>,
-    pub value: f64,
-}
-
-impl Sample {
-    pub fn zip(points: Vec<Vec<f64>>, values: Vec<f64>) -> Vec<Self> {
-        points.into_iter().zip(values).map(|(x, value)| Self { x, value }).collect()
-    }
-
-    /// Puts the best first, and keeps the order of ties.
-    pub fn sort(samples: &mut [Self]) {
-        samples.sort_by(|a, b| a.value.total_cmp(&b.value));
-    }
-
-    /// How far rounding alone may move the value.
-    pub fn rounding(&self) -> f64 {
-        4.0 * f64::EPSILON * self.value.abs()
-    }
-
-    pub fn is_clearly_below(&self, other: &Self) -> bool {
-        self.value < other.value - other.rounding()
-    }
-
-    /// Becomes `other` if that is better, and says whether it was.
-    pub fn improve(&mut self, other: &Self) -> bool {
-        let better = other.value < self.value;
-        if better {
-            self.x.clone_from(&other.x);
-            self.value = other.value;
-        }
-        better
-    }
-}
-
 /// The box without the variables that equal bounds fix. Searches see only its points.
 #[derive(Clone, Debug)]
 pub(crate) struct Space {
@@ -83,6 +47,8 @@ pub(crate) struct Space {
     /// The index of each free variable among all.
     free: Vec<usize>,
     whole_start: Vec<f64>,
+    /// The user's scale for each free variable; empty for none.
+    scales: Vec<f64>,
 }
 
 impl Space {
@@ -91,7 +57,8 @@ impl Space {
         let free: Vec<usize> = (0..x0.len()).filter(|i| limits(i).0 < limits(i).1).collect();
         let (lower, upper) = free.iter().map(limits).unzip();
         let start = free.iter().map(|&i| x0[i]).collect();
-        Self { lower, upper, start, free, whole_start: x0.to_vec() }
+        let scales = free.iter().filter_map(|&i| run.stated_scale(i)).collect();
+        Self { lower, upper, start, scales, free, whole_start: x0.to_vec() }
     }
 
     /// For a solver that draws points from the whole box.
@@ -186,7 +153,17 @@ impl Space {
     /// The extent of the region to explore: the box, or without one the size of the start.
     pub fn reach(&self, i: usize) -> f64 {
         let width = self.width(i);
-        if width.is_finite() { width } else { 2.0 * self.start[i].abs().max(1.0) }
+        if width.is_finite() { width } else { 2.0 * self.start_size(i) }
+    }
+
+    /// The user's scale. Without one, a start may be small by accident, so at least 1.
+    fn start_size(&self, i: usize) -> f64 {
+        self.scales.get(i).copied().unwrap_or(self.start[i].abs().max(1.0))
+    }
+
+    /// Whether nothing shows the size of this variable.
+    pub fn is_unsized(&self, i: usize) -> bool {
+        self.start[i] == 0.0 && self.scales.is_empty() && self.width(i).is_infinite()
     }
 
     /// The user's first step, or else a share of the reach; never over half the box.
@@ -200,8 +177,8 @@ impl Space {
     pub fn local_steps(&self, given: Option<f64>) -> Result<Vec<f64>, Error> {
         let mut steps = self.steps(given, 0.25)?;
         if given.is_none() {
-            for (step, start) in steps.iter_mut().zip(&self.start) {
-                *step = step.min(LOCAL_REACH * start.abs().max(1.0));
+            for (i, step) in steps.iter_mut().enumerate() {
+                *step = step.min(LOCAL_REACH * self.start_size(i));
             }
         }
         Ok(steps)
@@ -211,7 +188,7 @@ impl Space {
     pub fn size(&self, i: usize, x: f64) -> f64 {
         let start = self.start[i].abs();
         let unit = if start > f64::MIN_POSITIVE.sqrt() { start.min(1.0) } else { 1.0 };
-        x.abs().max(unit).min(self.width(i))
+        x.abs().max(self.scales.get(i).copied().unwrap_or(unit)).min(self.width(i))
     }
 
     /// The largest relative change of a variable in a step from `x`.

@@ -21,6 +21,7 @@ pub(super) enum Purpose {
     Gradient,
     Product,
     Hessian,
+    Rounding,
     Verify,
     Vote,
     Count,
@@ -63,7 +64,7 @@ impl<'g> Link<'g> {
         let Some(breach) = link.breach() else { return outcome };
         let mut solution = outcome.map_err(|_| breach.clone())?;
         solution.status = Status::Failed;
-        solution.notes.push(breach.to_string());
+        solution.notes.insert(0, breach.to_string());
         Ok(solution)
     }
 

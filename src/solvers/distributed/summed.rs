@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::link::{Link, Purpose};
 use crate::Error;
 use crate::autodiff::NonFinite;
-use crate::problem::{Objective, Problem, Supplies};
+use crate::problem::{Objective, Problem, Smoothness, Supplies};
 use crate::run::{self, Ending, Run, Solution, Solver, Stop, Verdict};
 
 /// Runs an algorithm on the sum of each rank's `local` objective.
@@ -78,6 +78,18 @@ impl Objective for Summed<'_, '_> {
             self.recordings.set(self.link.most(own).unwrap_or(own));
         }
         self.recordings.get()
+    }
+
+    fn smoothness(&self) -> Smoothness {
+        let own = self.local.smoothness();
+        let worst_first = [Smoothness::Opaque, Smoothness::Kinked, Smoothness::Unknown];
+        let worst = worst_first.into_iter().find(|&level| self.link.any(own == level));
+        worst.unwrap_or(Smoothness::Analytic)
+    }
+
+    fn rounding_error(&mut self, x: &[f64]) -> Result<Option<f64>, Stop> {
+        let own = self.local.rounding_error(x).map(|error| error.unwrap_or(0.0));
+        self.add_up(Purpose::Rounding, &[x], own, &mut []).map(Some)
     }
 
     fn verify(&mut self, x: &[f64]) -> Result<Option<Verdict>, Error> {

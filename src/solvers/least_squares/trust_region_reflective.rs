@@ -126,8 +126,10 @@ fn landed(search: &Search, step: &[f64], limits: &[(f64, f64)]) -> Vec<f64> {
     let mut landed = step.to_vec();
     for j in search.free().filter(|&j| search.model.gradient[j] != 0.0) {
         let room = room_downhill(search, j, limits[j]);
-        let close = search.negligible_step(j).max(search.tolerance.max(1e-14) * search.reach[j]);
-        let arrives = (search.full_step[j] / room).max(search.lone_step(j) / room) >= STEP_BACK;
+        let close =
+            search.judge().negligible_step(j).max(search.tolerance.max(1e-14) * search.reach[j]);
+        let arrives =
+            (search.full_step[j] / room).max(search.judge().lone_step(j) / room) >= STEP_BACK;
         if arrives && (room - step[j]).abs() <= close {
             landed[j] = room;
         }

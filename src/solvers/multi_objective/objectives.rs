@@ -7,6 +7,7 @@ use super::ParetoPoint;
 use super::dominance::non_dominated;
 use crate::Error;
 use crate::autodiff::{Var, VectorFunction};
+use crate::problem::Smoothness;
 use crate::problem::recorded::{self, VectorClosure};
 use crate::run::{Ending, Iterate, Run, Stop, iterate};
 use crate::solvers::derivative_free::field::batch_size;
@@ -67,6 +68,15 @@ impl<'a> Objectives<'a> {
 
     pub(super) fn is_differentiable(&self) -> bool {
         matches!(self.source, Source::Recorded(..))
+    }
+
+    pub(super) fn smoothness(&self) -> Smoothness {
+        match &self.source {
+            Source::Recorded(_, f) => {
+                Smoothness::recorded(f.may_hide_dependence(), f.may_have_kinks())
+            }
+            _ => Smoothness::Unknown,
+        }
     }
 
     /// The values at `x`, which may not be finite.

@@ -5,7 +5,7 @@ use super::chebyshev::{AUGMENTATION, Minimax};
 use super::front::{extent, spans};
 use super::objectives::Objectives;
 use crate::Error;
-use crate::problem::{Minimize, Objective, Supplies};
+use crate::problem::{Minimize, Objective, Smoothness, Supplies};
 use crate::run::{Stall, Status, Stop};
 use crate::solvers::derivative_free::inner::Attempt;
 use crate::step::linalg::{all_finite, dot, norm_inf};
@@ -243,6 +243,10 @@ impl Combined<'_, '_> {
 impl Objective for Combined<'_, '_> {
     fn supplies(&self) -> Supplies {
         Supplies { gradient: self.objectives.is_differentiable(), ..Supplies::default() }
+    }
+
+    fn smoothness(&self) -> Smoothness {
+        self.objectives.smoothness()
     }
 
     fn value(&mut self, x: &[f64]) -> Result<f64, Stop> {

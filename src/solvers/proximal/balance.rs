@@ -4,6 +4,8 @@
 //! "ADMM penalty parameter selection by residual balancing" (2017). Here that weighting is capped,
 //! since terms that vanish at the solution would drive ρ to an extreme.
 
+use crate::termination::certificates::Residual;
+
 /// ρ stays while the balanced value is within this factor, since a change may cost a factorization.
 const DEAD_ZONE: f64 = 2.0;
 const LARGEST_CHANGE: f64 = 10.0;
@@ -11,35 +13,6 @@ const LARGEST_CHANGE: f64 = 10.0;
 const TILT: f64 = 30.0;
 /// Convergence is proved for a ρ that settles.
 const MOST_CHANGES: usize = 100;
-
-/// The length of a residual, and of the terms that should cancel in it.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Residual {
-    pub size: f64,
-    pub terms: f64,
-}
-
-/// A residual, with a memory of its units.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Gauge {
-    pub now: Residual,
-    /// The largest that the residual or its terms have been.
-    pub largest: f64,
-}
-
-impl Gauge {
-    pub fn read(&mut self, size: f64, terms: f64) {
-        self.now = Residual { size, terms };
-        self.largest = self.largest.max(size).max(terms);
-    }
-
-    /// The residual relative to its terms. Those may vanish at the solution, and then it is taken
-    /// as it stands, or relative to its past if that was below 1.
-    pub fn error(self) -> f64 {
-        let Residual { size, terms } = self.now;
-        if size == 0.0 { 0.0 } else { size / terms.max(self.largest.min(1.0)) }
-    }
-}
 
 /// Decides when ρ changes.
 #[derive(Debug, Default)]

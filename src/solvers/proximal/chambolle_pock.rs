@@ -2,10 +2,7 @@
 
 use std::mem;
 
-use rand::{RngExt, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
-
-use super::balance::{Balance, Gauge, Residual};
+use super::balance::Balance;
 use super::composite::{Composite, Point};
 use super::operator::{Operator, check_operand};
 use super::prox::{Prox, Separable, Zero};
@@ -13,8 +10,10 @@ use super::step_size::{MOST_TRIALS, StepSize};
 use super::walk::{Finding, Method, Progress, walk};
 use crate::Error;
 use crate::problem::{Minimize, Problem};
-use crate::run::{Bounded, Ending, Settings, Solver, Stop, Test};
-use crate::step::linalg::{distance, dot, norm, norm_inf, scale, subtract};
+use crate::run::{Bounded, Ending, Settings, Solver, Stop};
+use crate::step::linalg::{distance, dot, norm, norm_inf, random_signs, scale, subtract};
+use crate::termination::certificates::{RelativeResidual, Residual};
+use crate::termination::penalized::Claim;
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 const POWER_ITERATIONS: usize = 40;
@@ -28,7 +27,7 @@ const SAFETY: f64 = 1.05;
 /// linear system. ‖K‖ comes from the power method and the curvature of f from backtracking, and the
 /// two step lengths adapt to balance the residuals.
 ///
-/// The run has converged when y is a subgradient of g at a point w, and both Kx − w and the
+/// The judge is asked once y is a subgradient of g at a point w, and both Kx − w and the
 /// stationarity residual ∇f + Kᵀy + ∂h are within the tolerance relative to their terms. That is
 /// 10⁻⁶ by default, since further digits come slowly. If g is a set, Kx reaches it only in the
 /// limit, and the solution's `violation` is the distance left. Its `multipliers` are y.
@@ -124,6 +123,7 @@ fn solve(
         outer,
         operator,
         squared_norm,
+        column_sizes: column_sizes(operator),
         step,
         sigma: 1.0 / (step.length * squared_norm),
         y: vec![0.0; kx.len()],
@@ -131,7 +131,7 @@ fn solve(
         force: vec![0.0; x0.len()],
         imbalance: point.gradient.clone(),
         violation,
-        gauges: None,
+        residuals: None,
         balance: Balance::default(),
         trial: point.clone(),
     };
@@ -141,8 +141,7 @@ fn solve(
 /// An upper estimate of ‖K‖², after a check that the two products belong to one matrix.
 fn squared_norm(operator: &dyn Operator) -> Result<f64, Error> {
     let (rows, columns) = operator.shape();
-    let mut chance = Xoshiro256PlusPlus::seed_from_u64(0);
-    let mut v: Vec<f64> = (0..columns).map(|_| chance.random_range(-1.0..1.0)).collect();
+    let mut v = random_signs(0, std::iter::repeat_n(1.0, columns));
     let (mut image, mut back) = (vec![0.0; rows], vec![0.0; columns]);
     for _ in 0..POWER_ITERATIONS {
         scale(1.0 / norm(&v), &mut v);
@@ -163,6 +162,20 @@ fn squared_norm(operator: &dyn Operator) -> Result<f64, Error> {
     Ok(SAFETY * norm(&v))
 }
 
+/// About the length of each column of K, from products with random signs.
+fn column_sizes(operator: &dyn Operator) -> Vec<f64> {
+    let (rows, columns) = operator.shape();
+    let (mut sizes, mut product) = (vec![0.0_f64; columns], vec![0.0; columns]);
+    for round in 0..4 {
+        operator.multiply_transposed(
+            &random_signs(round, std::iter::repeat_n(1.0, rows)),
+            &mut product,
+        );
+        sizes.iter_mut().zip(&product).for_each(|(size, entry)| *size = size.max(entry.abs()));
+    }
+    sizes
+}
+
 /// g at the point of its domain that is nearest to `w`, and the distance to that.
 fn nearest_value(penalty: &dyn Prox, w: &[f64]) -> (f64, f64) {
     let value = penalty.value(w);
@@ -179,6 +192,7 @@ struct State<'s> {
     outer: &'s dyn Prox,
     operator: &'s dyn Operator,
     squared_norm: f64,
+    column_sizes: Vec<f64>,
     /// The step that f alone would allow.
     step: StepSize,
     /// The step of the multipliers.
@@ -191,7 +205,7 @@ struct State<'s> {
     imbalance: Vec<f64>,
     violation: f64,
     /// Kx − w, and the imbalance.
-    gauges: Option<[Gauge; 2]>,
+    residuals: Option<[RelativeResidual; 2]>,
     balance: Balance,
     trial: Point,
 }
@@ -251,7 +265,7 @@ impl Method for State<'_> {
         for (i, imbalance) in self.imbalance.iter_mut().enumerate() {
             *imbalance += point.gradient[i] + self.force[i];
         }
-        let [primal, dual] = self.gauges.get_or_insert_default();
+        let [primal, dual] = self.residuals.get_or_insert_default();
         primal.read(distance(&self.kx, &w), norm(&self.kx).max(norm(&w)));
         // Rounding hides this much of the subgradients, which come from differences over a step.
         let rounding = f64::EPSILON * norm(&point.x) / tau;
@@ -272,32 +286,41 @@ impl Method for State<'_> {
         progress: Progress,
     ) -> Result<Finding, Stop> {
         let tolerance = composite.problem.run.tolerance_or(DEFAULT_TOLERANCE);
-        let Some([primal, dual]) = self.gauges else {
-            // At the start y is 0, which is a subgradient of g only where g is least.
-            let mut w = self.kx.clone();
-            self.outer.apply(&mut w, f64::MAX.sqrt());
-            let finding = composite.stationarity(point, 0.0, progress)?;
-            let passed = finding.passed.filter(|_| w == self.kx).and(Some(Test::PrimalDual));
-            let optimality = if passed.is_some() { 0.0 } else { 1.0 };
-            let finding = Finding::new(optimality, passed);
-            return Ok(Finding { violation: self.violation, residual: f64::INFINITY, ..finding });
+        let (residual, optimality, agree) = match self.residuals {
+            Some([primal, dual]) => {
+                composite.problem.run.feasible = tolerance * primal.now.terms;
+                let optimality = primal.error().max(dual.error());
+                let required =
+                    if progress == Progress::Steady { optimality } else { primal.error() };
+                (primal.error(), optimality, required <= tolerance)
+            }
+            None => {
+                // At the start y is 0, which is a subgradient of g only where g is least.
+                let mut w = self.kx.clone();
+                self.outer.apply(&mut w, f64::MAX.sqrt());
+                (f64::INFINITY, 1.0, w == self.kx)
+            }
         };
-        let optimality = primal.error().max(dual.error());
-        let mut passed = (optimality <= tolerance).then_some(Test::PrimalDual);
-        if passed.is_none() && progress != Progress::Steady && primal.error() <= tolerance {
-            let mut tilted = point.clone();
-            tilted.gradient.iter_mut().zip(&self.force).for_each(|(slope, force)| *slope += force);
-            passed =
-                composite.stationarity(&tilted, 0.0, progress)?.passed.and(Some(Test::Precision));
-        }
-        let finding = Finding {
-            violation: self.violation,
-            residual: primal.error(),
-            is_retuned: self.balance.has_just_changed(),
-            ..Finding::new(optimality, passed)
-        };
-        composite.problem.run.feasible = tolerance * primal.now.terms;
-        Ok(finding)
+        let largest = norm_inf(&self.y);
+        let terms: Vec<f64> = self.column_sizes.iter().map(|size| size * largest).collect();
+        let own = if self.residuals.is_some() { optimality } else { 0.0 };
+        let coupling = Some((&*self.force, &*terms, own));
+        let claim = Claim { progress, step: 0.0, residuals_vanish: Some(agree), coupling };
+        let (verdict, _) = composite.assess(point, claim, |x| {
+            let mut kx = vec![0.0; self.kx.len()];
+            self.operator.multiply(x, &mut kx);
+            self.outer.value(&kx)
+        })?;
+        let optimality = if verdict.passed().is_some() { own } else { optimality };
+        let is_retuned = self.balance.has_just_changed();
+        Ok(Finding { optimality, verdict, violation: self.violation, residual, is_retuned })
+    }
+
+    fn restart(&mut self, point: &mut Point) {
+        self.operator.multiply(&point.x, &mut self.kx);
+        let penalty;
+        (penalty, self.violation) = nearest_value(self.outer, &self.kx);
+        point.penalty += penalty;
     }
 
     fn multipliers(&self) -> &[f64] {

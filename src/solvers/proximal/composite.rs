@@ -1,34 +1,19 @@
 //! A smooth objective plus a penalty, as a solver sees it.
 
+pub(crate) use super::point::Point;
 use super::prox::Prox;
-use super::stationarity::Units;
 use super::step_size::curvature;
 use crate::Error;
 use crate::problem::Problem;
-use crate::run::{Iterate, Run, Stop};
+use crate::run::{Bounds, Iterate, Run, Stop};
 use crate::step::linalg::{add_scaled, all_finite};
-
-/// A point, with both parts of the objective there.
-#[derive(Clone, Debug)]
-pub(crate) struct Point {
-    pub x: Vec<f64>,
-    /// f(x); +∞ where it or its gradient is not finite.
-    pub smooth: f64,
-    pub gradient: Vec<f64>,
-    /// g(x).
-    pub penalty: f64,
-}
-
-impl Point {
-    pub fn value(&self) -> f64 {
-        self.smooth + self.penalty
-    }
-}
+use crate::termination::judge::Verdict;
+use crate::termination::penalized::{Claim, Penalty, PenaltyJudge};
 
 /// f + g, where the [`Problem`] knows f alone. Any bounds are part of g.
 pub(crate) struct Composite<'p, 'a> {
     pub problem: &'p mut Problem<'a>,
-    pub(super) units: Units,
+    pub(super) judge: PenaltyJudge,
     penalty: &'p dyn Prox,
     /// The factor on the penalty, which changes along a regularization path.
     pub(super) strength: f64,
@@ -47,18 +32,32 @@ impl<'p, 'a> Composite<'p, 'a> {
         // A set adds nothing wherever it projects to.
         problem.is_penalized = penalty.apply(&mut vec![1.0; n], f64::EPSILON) != 0.0;
         problem.ranks_by_value = false;
-        Ok(Self { problem, units: Units::default(), penalty, strength: 1.0 })
+        Ok(Self { judge: PenaltyJudge::new(&problem.run), problem, penalty, strength: 1.0 })
     }
 
     /// Applies the proximal operator, and returns the penalty at the result.
     pub fn prox(&self, x: &mut [f64], step: f64) -> f64 {
-        let mut penalty = self.penalty.apply(x, step * self.strength);
-        // Only separable penalties come with bounds, and in one dimension clamping is exact.
-        if self.problem.run.bounds().is_some() {
-            self.problem.run.bounds.project(x);
-            penalty = self.penalty.value(x);
-        }
-        self.strength * penalty
+        prox((self.penalty, self.strength), self.problem.run.bounds, x, step)
+    }
+
+    /// The judge's verdict on a point, and the gradient mapping's largest entry there. `outer` is
+    /// any part of the penalty that the operator does not cover.
+    pub fn assess(
+        &mut self,
+        point: &Point,
+        claim: Claim,
+        outer: impl Fn(&[f64]) -> f64,
+    ) -> Result<(Verdict, f64), Stop> {
+        let (own, bounds) = ((self.penalty, self.strength), self.problem.run.bounds);
+        let penalty = Penalty {
+            prox: &|x, step| prox(own, bounds, x, step),
+            value: &|x| own.1 * own.0.value(x) + outer(x),
+        };
+        self.judge.assess(
+            (self.problem, penalty),
+            (&point.x, point.value(), &point.gradient),
+            claim,
+        )
     }
 
     pub fn penalty_at(&self, x: &[f64]) -> f64 {
@@ -138,4 +137,14 @@ impl<'p, 'a> Composite<'p, 'a> {
         to.penalty = self.prox(&mut to.x, step);
         self.evaluate(to)
     }
+}
+
+fn prox((penalty, strength): (&dyn Prox, f64), bounds: Bounds, x: &mut [f64], step: f64) -> f64 {
+    let mut value = penalty.apply(x, step * strength);
+    // Only separable penalties come with bounds, and in one dimension clamping is exact.
+    if bounds.limits().is_some() {
+        bounds.project(x);
+        value = penalty.value(x);
+    }
+    strength * value
 }

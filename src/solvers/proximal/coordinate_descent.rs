@@ -2,11 +2,8 @@
 
 use std::mem;
 
-use rand::SeedableRng;
-use rand::seq::SliceRandom;
-use rand_xoshiro::Xoshiro256PlusPlus;
-
 use super::composite::{Composite, Point};
+use super::coordinates::Coordinates;
 use super::prox::Separable;
 use super::quadratic::{self, MinimizeQuadratic, Quadratic};
 use super::step_size::{MOST_TRIALS, StepSize};
@@ -81,8 +78,7 @@ impl<P: Separable> CoordinateDescent<P> {
     }
 
     fn coordinates(&self, run: &Run) -> Coordinates<'_> {
-        let chance = self.shuffle.then(|| Xoshiro256PlusPlus::seed_from_u64(run.seed()));
-        Coordinates { penalty: &self.penalty, chance }
+        Coordinates::new(&self.penalty, self.shuffle.then(|| run.seed()))
     }
 }
 
@@ -127,28 +123,6 @@ impl<P: Separable> MinimizeQuadratic for CoordinateDescent<P> {
             let mut state = quadratic::WorkingSet::new(composite, quadratic, coordinates);
             walk(composite, point, &mut state)
         })
-    }
-}
-
-/// The penalty one variable at a time, and the order of the variables.
-pub(super) struct Coordinates<'p> {
-    pub penalty: &'p dyn Separable,
-    chance: Option<Xoshiro256PlusPlus>,
-}
-
-impl Coordinates<'_> {
-    /// Puts the variables in the order of the next sweep.
-    pub fn arrange(&mut self, order: &mut [usize]) {
-        if let Some(chance) = &mut self.chance {
-            order.shuffle(chance);
-        }
-    }
-
-    /// Where a proximal gradient step takes variable `i` from `x`.
-    #[inline]
-    pub fn advance(&self, composite: &Composite, i: usize, x: f64, slope: f64, step: f64) -> f64 {
-        let (lower, upper) = composite.problem.run.bounds.of(i);
-        self.penalty.prox_at(i, x - step * slope, step * composite.strength).clamp(lower, upper)
     }
 }
 
@@ -209,6 +183,6 @@ impl Method for State<'_> {
         point: &Point,
         progress: Progress,
     ) -> Result<Finding, Stop> {
-        composite.stationarity(point, 0.0, progress)
+        Finding::of(composite, point, 0.0, progress)
     }
 }

@@ -164,6 +164,10 @@ impl Method for State {
         point: &Point,
         progress: Progress,
     ) -> Result<Finding, Stop> {
-        composite.stationarity(point, self.last_length, progress)
+        Finding::of(composite, point, self.last_length, progress)
+    }
+
+    fn restart(&mut self, _: &mut Point) {
+        self.theta = 0.0;
     }
 }

@@ -4,12 +4,12 @@ use std::mem;
 
 use super::composite::{Composite, Point};
 use super::prox::{Compact, Zero};
-use super::stationarity::ACCEPTABLE;
 use super::step_size::{MOST_TRIALS, StepSize};
 use super::walk::{Finding, Method, Progress, walk};
 use crate::problem::{Minimize, Problem};
-use crate::run::{Ending, Settings, Solver, Stop, Test};
-use crate::step::linalg::{distance, dot, norm, subtract};
+use crate::run::{Ending, Settings, Solver, Stop};
+use crate::step::linalg::{dot, norm, subtract};
+use crate::termination::certificates::LinearGap;
 
 /// The Frank-Wolfe (conditional gradient) method, for a set that is easier to minimize a linear
 /// function over than to project on.
@@ -20,7 +20,7 @@ use crate::step::linalg::{distance, dot, norm, subtract};
 /// lengths come from backtracking. A start outside the set is replaced by the point of the set that
 /// lies furthest in its direction.
 ///
-/// The run has converged when the gap ∇f(x)ᵀ(x − s) is within the tolerance, 10⁻⁸ by default. For a
+/// The run has converged when the gap ∇f(x)ᵀ(x − s) is 10⁻⁸ of the objective's size. For a
 /// convex f the gap bounds the excess over the minimum.
 ///
 /// Frank and Wolfe (1956), in the form of Tsuji, Tanaka and Pokutta, "Pairwise conditional
@@ -82,7 +82,7 @@ impl<S: Compact> Minimize for FrankWolfe<S> {
             direction: x.clone(),
             target: x,
             gap: 0.0,
-            largest_gap: 0.0,
+            judge: LinearGap::default(),
             step: StepSize::at(&point),
             trial: point.clone(),
         };
@@ -126,7 +126,7 @@ struct State<'s> {
     /// The lowest point for the present gradient, and how far below x the model is there.
     target: Vec<f64>,
     gap: f64,
-    largest_gap: f64,
+    judge: LinearGap,
     direction: Vec<f64>,
     step: StepSize,
     trial: Point,
@@ -208,23 +208,8 @@ impl Method for State<'_> {
         }
         subtract(&point.x, &self.target, &mut self.direction);
         self.gap = dot(&point.gradient, &self.direction);
-        // In small units every gap is small, and the tolerance shrinks to match.
-        let typical = composite.units.at(point) * distance(&point.x, &self.target);
-        self.largest_gap = self.largest_gap.max(self.gap).max(typical).min(1.0);
-        let tolerance = composite.problem.gradient_tolerance();
-        let mut passed =
-            (self.gap.abs() <= tolerance * self.largest_gap).then_some(Test::DualityGap);
-        if passed.is_none() && progress != Progress::Steady {
-            let rounding = composite.gradient_rounding(point)?;
-            let mut limit: f64 = (rounding.iter().zip(&point.x).zip(&self.target))
-                .filter(|((_, x), target)| x != target)
-                .map(|((rounding, x), target)| rounding * (x.abs() + target.abs()))
-                .sum();
-            if progress == Progress::Stuck {
-                limit += composite.problem.run.tolerance_or(ACCEPTABLE) * self.largest_gap;
-            }
-            passed = (self.gap.abs() <= limit).then_some(Test::Precision);
-        }
+        let at = (&*point.x, point.value(), &*point.gradient);
+        let passed = self.judge.test(composite.problem, at, (&self.target, self.gap), progress)?;
         Ok(Finding::new(self.gap.abs(), passed))
     }
 }

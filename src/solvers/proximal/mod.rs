@@ -12,26 +12,21 @@
 //! | [`ChambollePock`] | a penalty on Kx, such as total variation |
 //! | [`FrankWolfe`] | a bounded set that is hard to project on |
 //!
-//! # When a run has converged
-//!
-//! Unless a solver says otherwise, no entry of the gradient mapping (x − prox(x − τ∇f))/τ may exceed
-//! the [`tolerance`](crate::Solver::tolerance): by default 10⁻⁸, or 10⁻⁶ with finite differences.
-//! For the short τ that is used, this is the least subgradient of f + g. The test tightens where
-//! units make every slope small. [`Test::Precision`](crate::Test::Precision) holds when steps make
-//! no progress and rounding explains each entry that is left.
+//! `docs/convergence.md` says when a run has converged.
 
 pub(super) mod admm;
 mod balance;
 mod chambolle_pock;
 pub(super) mod composite;
 mod coordinate_descent;
+mod coordinates;
 mod fista;
 mod frank_wolfe;
 mod ista;
 mod operator;
+mod point;
 pub mod prox;
 mod quadratic;
-mod stationarity;
 mod step_size;
 mod walk;
 

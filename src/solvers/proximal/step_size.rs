@@ -1,6 +1,6 @@
 //! Finding a step size with no Lipschitz constant to go by.
 
-use super::composite::Point;
+use super::point::Point;
 use crate::step::linalg::{distance, norm};
 
 /// A change of value below this share of the terms that make it up may be rounding.

@@ -4,8 +4,11 @@ use std::ops::ControlFlow;
 
 use crate::Error;
 use crate::error::check_finite;
-use crate::run::{self, Ending, Iterate, Observed, Progress, Run, Settings, Solution, Solver};
-use crate::run::{Stall, Stop, Test, iterate};
+use crate::run::{
+    self, Ending, Iterate, Observed, Progress, Run, Settings, Solution, Solver, Stall, Stop,
+    iterate,
+};
+use crate::termination::certificates::bracketed_root;
 
 /// Brent's method: a root of a function of one variable, between two points at
 /// which it has opposite signs.
@@ -116,6 +119,7 @@ impl Equation<'_> {
             return Err(Error::invalid(problem, "choose ends on either side of a root").into());
         }
         let mut bracket = Bracket::new(a, b, self.run.tolerance_or(0.0));
+        bracket.scale = self.run.stated_scale(0).unwrap_or(0.0);
         iterate(self, &mut bracket, |_, bracket| Ok(bracket.assess()), Self::step)
     }
 
@@ -144,6 +148,8 @@ struct Bracket {
     /// The last step, and the one before.
     steps: [f64; 2],
     tolerance: f64,
+    /// The least size that the tolerance is relative to.
+    scale: f64,
     /// The width, and the rise of f across it, for each bracket so far.
     spans: Vec<(f64, f64)>,
 }
@@ -151,8 +157,15 @@ struct Bracket {
 impl Bracket {
     fn new(a: Point, b: Point, tolerance: f64) -> Self {
         let steps = [b.x - a.x; 2];
-        let mut bracket =
-            Self { best: a, other: a, previous: a, steps, tolerance, spans: Vec::new() };
+        let mut bracket = Self {
+            best: a,
+            other: a,
+            previous: a,
+            steps,
+            tolerance,
+            scale: 0.0,
+            spans: Vec::new(),
+        };
         bracket.take(b);
         bracket
     }
@@ -175,7 +188,7 @@ impl Bracket {
     }
 
     fn least_step(&self, tolerance: f64) -> f64 {
-        (0.5 * tolerance).max(f64::EPSILON) * self.best.x.abs() + f64::MIN_POSITIVE
+        (0.5 * tolerance).max(f64::EPSILON) * self.best.x.abs().max(self.scale) + f64::MIN_POSITIVE
     }
 
     fn is_within(&self, tolerance: f64) -> bool {
@@ -183,22 +196,10 @@ impl Bracket {
     }
 
     fn assess(&self) -> Iterate<'_> {
-        let found = self.best.f == 0.0 || self.is_within(self.tolerance) && self.looks_continuous();
+        let is_narrow = self.is_within(self.tolerance);
         Iterate::new(std::slice::from_ref(&self.best.x), self.best.f.abs())
             .optimality(2.0 * self.half_width().abs())
-            .converged_if(found, Test::Root)
-    }
-
-    /// Across a root, f's rise shrinks with the bracket, until rounding takes
-    /// over. Across a jump it stays, and across a pole it grows.
-    fn looks_continuous(&self) -> bool {
-        let (first, last) = (self.spans[0], self.spans[self.spans.len() - 1]);
-        match self.spans.iter().rfind(|span| span.0 > 1e6 * last.0) {
-            Some(wider) => {
-                last.1 < 0.5 * wider.1 || last.1 < 1e-8 * first.1 && last.1 < 1e3 * wider.1
-            }
-            None => last.1 < 0.5 * first.1 || first.0 <= 4.0 * self.least_step(0.0),
-        }
+            .judged(bracketed_root(self.best.f, is_narrow, &self.spans, self.least_step(0.0)))
     }
 
     fn next_abscissa(&mut self) -> f64 {

@@ -3,10 +3,11 @@
 use super::excursion::excursion;
 use super::newton::Newton;
 use crate::problem::residuals::{Linearization, Residuals};
-use crate::run::{Bounded, Iterate, Settings, Solver, Stall, Status, Stop, Test};
-use crate::solvers::least_squares::search::{Method, Search, Step, measured_noise, stride};
+use crate::run::{Bounded, Iterate, Settings, Solver, Stop, Test};
+use crate::solvers::least_squares::search::{Method, Search, Step, stride};
 use crate::solvers::least_squares::step_in_box;
-use crate::step::linalg::{all_finite, axpy, norm_inf};
+use crate::step::linalg::{all_finite, axpy};
+use crate::termination::least_squares::{FitJudge, Resumption};
 
 /// A Newton step this many radii long comes from a Jacobian that is close to
 /// singular, and its direction says little.
@@ -76,27 +77,21 @@ impl Method for Dogleg {
             .unwrap_or_else(|| step_in_box(search, limits))
     }
 
-    fn assess<'s>(&self, search: &'s Search) -> Iterate<'s> {
-        let solved = search.residuals_vanish() || newton_test(search, 0.0);
-        iterate(&search.model).converged_if(solved, Test::Root)
+    fn test(&self, judge: FitJudge) -> Option<Test> {
+        judge.root_test()
     }
 
-    fn conclude(&self, search: &mut Search, problem: &mut Residuals) -> Result<(), Stop> {
-        // Only a run that can go no further may count a variable as zero that is merely tiny.
-        if newton_test(search, 1e-12) || is_within_noise(search, problem)? {
-            problem.run.keep(iterate(&search.model));
-            return Err(Status::Converged(Test::Root).into());
-        }
-        if let Some(model) = excursion(&search.model, &search.reach, problem)? {
-            search.restart_at(model);
-            return Ok(());
-        }
-        search.conclude(problem, Status::Stalled(Stall::NotARoot))
+    fn report<'s>(&self, judge: FitJudge<'s>) -> Iterate<'s> {
+        judge.root_iterate()
     }
-}
 
-fn iterate(model: &Linearization) -> Iterate<'_> {
-    Iterate::new(model.x(), model.sample.value).optimality(norm_inf(model.residuals()))
+    fn conclude(&self, search: &mut Search, problem: &mut Residuals) -> Result<Resumption, Stop> {
+        search.judge().accept_rounded_root(problem)?;
+        match excursion(&search.model, &search.reach, problem)? {
+            Some(model) => Ok(Resumption::From(model.sample)),
+            None => search.judge().conclude_without_root(problem),
+        }
+    }
 }
 
 /// Where the path through the Cauchy point to Newton's leaves the region.
@@ -113,33 +108,6 @@ fn dogleg(search: &Search) -> Option<Vec<f64>> {
         }
         _ => None,
     }
-}
-
-/// Newton's step is negligible, each equation is within what so small a step
-/// could mend, and F has fallen. The last rules out a pole, and a variable so
-/// large that any step looks small.
-///
-/// A variable may also move by `zero` times the size that it has had, up to 1.
-fn newton_test(search: &Search, zero: f64) -> bool {
-    let Linearization { sample, jacobian, .. } = &search.model;
-    let allowed = |j: usize| search.negligible_step(j) + zero * search.reach[j].min(1.0);
-    let allowed: Vec<f64> = (0..sample.x.len()).map(allowed).collect();
-    sample.value < search.tolerance.max(zero * zero) * search.start_value
-        && search.full_step.iter().zip(&allowed).all(|(step, &most)| step.abs() <= most)
-        && sample
-            .residuals
-            .iter()
-            .zip(jacobian.absolute_times(&allowed))
-            .all(|(f, most)| f.abs() <= most)
-}
-
-/// Whether every equation holds to within its rounding, estimated or measured.
-fn is_within_noise(search: &Search, problem: &mut Residuals) -> Result<bool, Stop> {
-    let Linearization { sample, residual_noise, .. } = &search.model;
-    let measured = measured_noise(search, problem, |j| 1e-13 * sample.x[j].abs())?;
-    let noise =
-        residual_noise.iter().zip(measured).map(|(rounding, noise)| 16.0 * rounding + noise);
-    Ok(sample.residuals.iter().zip(noise).all(|(f, noise)| f.abs() <= noise))
 }
 
 impl Solver for Dogleg {

@@ -32,16 +32,16 @@ pub(super) fn excursion(
         let length =
             |p: &[f64]| norm_inf(&(0..p.len()).map(|j| p[j] / size(j)).collect::<Vec<_>>());
         let arrived = length(&step) <= ARRIVED;
-        if arrived && count == 0 {
-            break;
-        }
+
         let mut next = None;
-        for damping in (0..=MOST_HALVINGS).map(|halvings| 0.5_f64.powi(halvings)) {
+        for damping in
+            (0..=if arrived { 0 } else { MOST_HALVINGS }).map(|halvings| 0.5_f64.powi(halvings))
+        {
             let damped: Vec<f64> = step.iter().map(|p| damping * p).collect();
             if let Some(sample) = problem.sample(problem.moved(model.x(), &damped))?
-                && (arrived
+                && (arrived && count > 0
                     || length(&newton.step(&sample.residuals))
-                        <= (1.0 - 0.25 * damping) * length(&step))
+                        < (1.0 - 0.25 * damping) * length(&step))
             {
                 next = problem.linearize(sample, 1.0)?;
                 break;

@@ -1,6 +1,6 @@
 //! A solver that chooses the method.
 
-use super::curvature::has_sparse_factor;
+use super::descent::descend_for;
 use super::{Bfgs, Lbfgs, NewtonCg, TrustRegion};
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Iterate, Settings, Solver, Stall, Status, Stop};
@@ -65,17 +65,16 @@ impl Minimize for Auto {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
         let [first, second] = choose(problem, x0)?;
         let mut turn = FIRST_TURN;
-        let mut is_stuck = first.take_turn(problem, x0, turn)?;
-        if !is_stuck && x0.len() <= SMALL {
+        let mut stall = first.take_turn(problem, x0, turn)?;
+        if stall.is_none() && x0.len() <= SMALL {
             try_afresh(second, problem, x0)?;
         }
         loop {
             for method in [second, first] {
                 let best = problem.run.solution.x.clone();
-                let was_stuck =
-                    std::mem::replace(&mut is_stuck, method.take_turn(problem, &best, turn)?);
-                if was_stuck && is_stuck {
-                    return Err(Stall::NoDescent.into());
+                let before = std::mem::replace(&mut stall, method.take_turn(problem, &best, turn)?);
+                if let (Some(before), Some(stall)) = (before, stall) {
+                    return Err(if before == Stall::Diverging { before } else { stall }.into());
                 }
             }
             turn = turn.saturating_mul(2);
@@ -85,7 +84,7 @@ impl Minimize for Auto {
 
 /// Gives `method` one turn from the start, since a slow run may have been led into a poor valley.
 /// Its answer stands only if it is no higher than that run's.
-fn try_afresh(method: Method, problem: &mut Problem, x0: &[f64]) -> Result<(), Stop> {
+fn try_afresh(method: Choice, problem: &mut Problem, x0: &[f64]) -> Result<(), Stop> {
     let (x, value) = (problem.run.solution.x.clone(), problem.run.solution.value);
     match method.take_turn(problem, x0, FIRST_TURN) {
         Err(Stop::Status(Status::Converged(_))) if problem.run.solution.value > value => {
@@ -97,53 +96,51 @@ fn try_afresh(method: Method, problem: &mut Problem, x0: &[f64]) -> Result<(), S
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Method {
+enum Choice {
     TrustRegion,
     Bfgs,
     Lbfgs,
     NewtonCg,
 }
 
-impl Method {
-    /// Runs from `x` for at most `turn` iterations, and says whether it got stuck before they were up.
-    fn take_turn(self, problem: &mut Problem, x: &[f64], turn: usize) -> Result<bool, Stop> {
-        let turn_ends = problem.run.solution.iterations.saturating_add(turn);
-        problem.hand_over_at = Some(turn_ends);
+impl Choice {
+    /// Runs from `x` for at most `turn` iterations. Returns the reason if it stalls before that.
+    fn take_turn(
+        self,
+        problem: &mut Problem,
+        x: &[f64],
+        turn: usize,
+    ) -> Result<Option<Stall>, Stop> {
         let (methods, name) = (&mut problem.run.solution.methods, format!("{self:?}"));
         if methods.last() != Some(&name) {
             methods.push(name);
         }
-        let Err(stop) = match self {
-            Self::TrustRegion => TrustRegion::new().solve(problem, x),
-            Self::Bfgs => Bfgs::new().solve(problem, x),
-            Self::Lbfgs => Lbfgs::new().solve(problem, x),
-            Self::NewtonCg => NewtonCg::new().solve(problem, x),
-        };
-        if stop == Stall::NoDescent.into() {
-            Ok(problem.run.solution.iterations < turn_ends)
-        } else {
-            Err(stop)
+        match self {
+            Self::TrustRegion => descend_for(problem, x, &TrustRegion::new(), turn),
+            Self::Bfgs => descend_for(problem, x, &Bfgs::new(), turn),
+            Self::Lbfgs => descend_for(problem, x, &Lbfgs::new(), turn),
+            Self::NewtonCg => descend_for(problem, x, &NewtonCg::new(), turn),
         }
     }
 }
 
 /// The method to start with, and the one that it hands over to.
-fn choose(problem: &mut Problem, x0: &[f64]) -> Result<[Method; 2], Stop> {
+fn choose(problem: &mut Problem, x0: &[f64]) -> Result<[Choice; 2], Stop> {
     let (n, bounds) = (x0.len(), problem.run.bounds);
     let has_curvature = problem.has_second_derivatives();
     if n <= MEDIUM && (0..n).filter(|&i| bounds.of(i).0 < bounds.of(i).1).count() <= SMALL {
         return Ok(if has_curvature {
-            [Method::TrustRegion, Method::Bfgs]
+            [Choice::TrustRegion, Choice::Bfgs]
         } else {
-            [Method::Bfgs, Method::TrustRegion]
+            [Choice::Bfgs, Choice::TrustRegion]
         });
     }
     if has_curvature {
         // A start that is not finite must be reported before anything else is asked of it.
         problem.value(x0)?;
-        if has_sparse_factor(problem, x0, &mut ShiftedCholesky::default())? {
-            return Ok([Method::TrustRegion, Method::Lbfgs]);
+        if problem.has_sparse_factor(x0, &mut ShiftedCholesky::default())? {
+            return Ok([Choice::TrustRegion, Choice::Lbfgs]);
         }
     }
-    Ok([Method::Lbfgs, if n <= MEDIUM { Method::TrustRegion } else { Method::NewtonCg }])
+    Ok([Choice::Lbfgs, if n <= MEDIUM { Choice::TrustRegion } else { Choice::NewtonCg }])
 }

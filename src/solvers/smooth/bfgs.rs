@@ -1,9 +1,9 @@
 //! The dense BFGS method.
 
-use super::curvature::check_dense;
-use super::descent::{Descent, descend};
+use super::descent::{Descent, Method, descend};
+use super::scaled::Scaled;
 use super::search::{LOOSE, Search, steepest_descent};
-use crate::problem::{Minimize, Point, Problem};
+use crate::problem::{Minimize, Point, Problem, check_dense};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
 use crate::step::linalg::{dot, norm, scale};
 use crate::step::secant::Secant;
@@ -57,14 +57,18 @@ impl Bounded for Bfgs {}
 impl Minimize for Bfgs {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
         check_dense(x0.len())?;
-        let mut point = problem.point(x0)?;
-        let mut state = State {
-            secant: Secant::new(x0.len(), problem.run.bounds().is_some()),
+        descend(problem, x0, self)
+    }
+}
+
+impl Method for Bfgs {
+    fn begin(&self, problem: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop> {
+        Ok(Box::new(State {
+            secant: Secant::new(point.x.len(), problem.room(&point.x).is_some()),
             faces: Faces::default(),
-            direction: vec![0.0; x0.len()],
-            search: Search::new(&point),
-        };
-        descend(problem, &mut point, &mut state)
+            direction: vec![0.0; point.x.len()],
+            search: Search::new(point),
+        }))
     }
 }
 
@@ -82,7 +86,7 @@ impl State {
     }
 
     /// Tries ever shorter steps on the path from the failed direction round to the steepest one.
-    fn dogleg(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn dogleg(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         let (mut cauchy, mut step) = (self.direction.clone(), self.direction.clone());
         steepest_descent(problem, point, &mut cauchy);
         scale(-dot(&point.gradient, &cauchy) / self.secant.curvature_along(&cauchy), &mut cauchy);
@@ -103,7 +107,7 @@ impl State {
 }
 
 impl Descent for State {
-    fn step(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         if self.secant.is_fresh() {
             self.secant.restart(steepest_descent(problem, point, &mut self.direction));
         }
@@ -114,7 +118,7 @@ impl Descent for State {
         Ok(taken.inspect(|taken| self.update(point, !taken.is_wolfe)).is_some())
     }
 
-    fn recover(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         if self.search.non_monotone(problem, point, &self.direction)?.is_some()
             || self.dogleg(problem, point)?
         {

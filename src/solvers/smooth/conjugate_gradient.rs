@@ -1,7 +1,8 @@
 //! Nonlinear conjugate gradients.
 
-use super::descent::{Descent, descend};
-use super::search::{Search, blind_distance};
+use super::descent::{Descent, Method, descend};
+use super::scaled::Scaled;
+use super::search::Search;
 use crate::problem::{Minimize, Point, Problem};
 use crate::run::{Ending, Settings, Solver, Stop};
 use crate::step::linalg::{axpy, dot, norm, scale, subtract};
@@ -78,17 +79,21 @@ impl Solver for ConjugateGradient {
 
 impl Minimize for ConjugateGradient {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
-        let mut point = problem.point(x0)?;
-        let mut state = State {
+        descend(problem, x0, self)
+    }
+}
+
+impl Method for ConjugateGradient {
+    fn begin(&self, _: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop> {
+        Ok(Box::new(State {
             conjugacy: self.conjugacy,
-            direction: vec![0.0; x0.len()],
-            change: vec![0.0; x0.len()],
+            direction: vec![0.0; point.x.len()],
+            change: vec![0.0; point.x.len()],
             beta: 0.0,
             since_restart: 0,
             expected: None,
-            search: Search::new(&point),
-        };
-        descend(problem, &mut point, &mut state)
+            search: Search::new(point),
+        }))
     }
 }
 
@@ -121,7 +126,7 @@ struct State {
 }
 
 impl Descent for State {
-    fn step(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         scale(self.beta, &mut self.direction);
         axpy(-1.0, &point.gradient, &mut self.direction);
         let mut slope = dot(&point.gradient, &self.direction);
@@ -129,7 +134,7 @@ impl Descent for State {
             self.direction.iter_mut().zip(&point.gradient).for_each(|(d, g)| *d = -g);
             (self.beta, slope) = (0.0, dot(&point.gradient, &self.direction));
         }
-        let blind = || blind_distance(&point.x) / norm(&self.direction);
+        let blind = || problem.blind_distance(&point.x) / norm(&self.direction);
         let first = self.expected.map_or_else(blind, |expected| expected / slope);
         let Some(taken) = self.search.wolfe(problem, point, &self.direction, first, CURVATURE)?
         else {
@@ -147,7 +152,7 @@ impl Descent for State {
         Ok(true)
     }
 
-    fn recover(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         self.beta = 0.0;
         Ok(self.expected.take().is_some() && self.step(problem, point)?)
     }

@@ -1,11 +1,12 @@
 //! Adaptive regularization with cubics.
 
-use super::restrained::{Policy, Subproblem, Trial, descend_restrained};
-use super::search::blind_distance;
-use crate::problem::{Minimize, Problem};
-use crate::run::{Bounded, Ending, Settings, Solver};
+use super::descent::{Descent, Method, descend};
+use super::regularized::{Policy, Subproblem, Trial, begin_regularized};
+use super::scaled::Scaled;
+use crate::problem::{Minimize, Point, Problem};
+use crate::run::{Bounded, Ending, Settings, Solver, Stop};
 use crate::step::linalg::norm;
-use crate::step::subproblem::Restraint;
+use crate::step::subproblem::Regularization;
 
 /// Adaptive regularization with cubics (ARC): Newton's method with the best known bound on its
 /// iterations.
@@ -59,10 +60,15 @@ impl Bounded for CubicRegularization {}
 
 impl Minimize for CubicRegularization {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
-        let mut point = problem.point(x0)?;
+        descend(problem, x0, self)
+    }
+}
+
+impl Method for CubicRegularization {
+    fn begin(&self, problem: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop> {
         let mut weight = Weight(0.0);
-        weight.reset(blind_distance(x0), norm(&point.gradient));
-        descend_restrained(problem, &mut point, self.subproblem, &mut weight)
+        weight.reset(problem.blind_distance(&point.x), norm(&point.gradient));
+        begin_regularized(problem, point, self.subproblem, Box::new(weight))
     }
 }
 
@@ -74,8 +80,8 @@ impl Policy for Weight {
         self.0 = slope / (distance * distance);
     }
 
-    fn restraint(&self) -> Restraint {
-        Restraint::Cubic(self.0.max(f64::MIN_POSITIVE))
+    fn regularization(&self) -> Regularization {
+        Regularization::Cubic(self.0.max(f64::MIN_POSITIVE))
     }
 
     fn adapt(&mut self, trial: Trial) {

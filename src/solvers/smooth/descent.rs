@@ -1,177 +1,269 @@
-//! What every smooth solver does between its steps: decide whether it has finished.
+//! What every smooth solver does between its steps: consult the judge, and learn its units.
 
-use super::precision::is_optimal_to_precision;
-use super::runaway::Runaway;
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use super::scaled::Scaled;
+use super::search::{LOOSE, Search};
 use crate::problem::{Point, Problem};
-use crate::run::{Ending, Iterate, Stall, Status, Stop, Test, iterate};
+use crate::run::{Ending, Iterate, Stall, Stop, iterate_until};
+use crate::termination::divergence::Extrapolation;
+use crate::termination::judge::{Judge, Verdict};
+use crate::termination::scales::Units;
+use crate::termination::stagnation::{Progress, Stagnation};
 
-/// After this many steps that lower neither the value nor the gradient, suspect rounding.
-const SUSPICION: usize = 10;
-/// After this many, plus a share of all steps so far, give up.
+/// A run gives up after this many steps without a new low, plus this share of all its steps.
 const PATIENCE: (usize, f64) = (30, 0.2);
+/// The units are reviewed after this many steps, and again whenever their number has doubled.
+const FIRST_REVIEW: usize = 32;
 
-/// A method that moves a point downhill.
+/// An algorithm, as its settings describe it.
+pub(super) trait Method {
+    /// Its state before a first step from `point`. A change of units begins it anew.
+    fn begin(&self, problem: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop>;
+
+    /// Whether its settings leave the choice of units open.
+    fn may_rescale(&self) -> bool {
+        true
+    }
+}
+
+/// A method under way, which moves a point downhill.
 pub(super) trait Descent {
     /// Moves the point, and says whether it could.
-    fn step(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop>;
+    fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop>;
 
     /// A last resort after `step` has failed at a point that is not optimal.
-    fn recover(&mut self, _problem: &mut Problem, _point: &mut Point) -> Result<bool, Stop> {
+    fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop>;
+
+    fn forms_hessian(&self) -> bool {
+        false
+    }
+}
+
+/// Runs `method` from `x0`.
+pub(super) fn descend(problem: &mut Problem, x0: &[f64], method: &dyn Method) -> Ending {
+    let stall = descend_for(problem, x0, method, usize::MAX)?;
+    Err(stall.unwrap_or(Stall::NoDescent).into())
+}
+
+/// The same for at most this many iterations. Returns the reason if it stalls before that.
+pub(super) fn descend_for(
+    problem: &mut Problem,
+    x0: &[f64],
+    method: &dyn Method,
+    iterations: usize,
+) -> Result<Option<Stall>, Stop> {
+    let mut point = problem.point(x0)?;
+    let units = if method.may_rescale() { Units::stated } else { Units::unscaled };
+    let judge = Judge::new(&problem.run, units(&problem.run, x0));
+    let mut stepper = Rescaling { method, state: None, buffers: Default::default(), steps: 0 };
+    run(problem, &mut point, judge, &mut stepper, iterations)
+}
+
+/// The part of a descent that differs between our solvers and a user's.
+trait Stepper {
+    fn step(
+        &mut self,
+        problem: &mut Problem,
+        judge: &mut Judge,
+        point: &mut Point,
+    ) -> Result<bool, Stop>;
+
+    /// Tries to move from a point at which the run is stuck, and which the judge has refused.
+    fn recover(&mut self, _: &mut Problem, _: &mut Judge, _: &mut Point) -> Result<bool, Stop> {
         Ok(false)
     }
 
-    /// A lower point, if this stationary one is a saddle and the method can tell.
-    fn escape(&mut self, _problem: &mut Problem, _point: &Point) -> Result<Option<Point>, Stop> {
-        Ok(None)
-    }
+    /// Learns that the judge has moved the point.
+    fn restart(&mut self) {}
 }
 
-/// Runs `method` from `point`.
-pub(super) fn descend(
+fn run(
     problem: &mut Problem,
     point: &mut Point,
-    method: &mut dyn Descent,
-) -> Ending {
-    let mut walk = Walk {
-        lowest: (point.value, f64::INFINITY),
+    judge: Judge,
+    stepper: &mut dyn Stepper,
+    iterations: usize,
+) -> Result<Option<Stall>, Stop> {
+    let last_iteration = problem.run.solution.iterations.saturating_add(iterations);
+    let mut state = State {
         point,
-        method,
+        stepper,
+        judge,
+        verdict: Verdict::Refused,
         optimality: f64::INFINITY,
-        passed: None,
-        escape: None,
-        steps: 0,
-        idle: 0,
-        runaway: Runaway::default(),
+        stagnation: Stagnation::new(PATIENCE.0, PATIENCE.1),
+        extrapolation: Extrapolation::default(),
     };
-    walk.settle(problem)?;
-    // A start that is already optimal has no gradient to set a scale by.
-    if walk.passed.is_none()
-        && walk.escape.is_none()
-        && walk.optimality <= problem.gradient_tolerance()
-    {
-        walk.try_precision(problem, false)?;
-    }
-    iterate(problem, &mut walk, |_, walk| Ok(walk.report()), |problem, walk| walk.advance(problem))
+    state.assess(problem)?;
+    let outcome = iterate_until(
+        problem,
+        &mut state,
+        |_, state| Ok(state.report()),
+        |problem, state| match problem.run.solution.iterations < last_iteration {
+            true => Ok(state.advance(problem)?.map_break(Some)),
+            false => Ok(Break(None)),
+        },
+    );
+    state.judge.explain(&mut problem.run, state.point);
+    outcome
 }
 
-struct Walk<'w> {
-    point: &'w mut Point,
-    method: &'w mut dyn Descent,
+struct State<'s> {
+    point: &'s mut Point,
+    stepper: &'s mut dyn Stepper,
+    judge: Judge,
+    verdict: Verdict,
     optimality: f64,
-    passed: Option<Test>,
-    /// Where to go from a saddle.
-    escape: Option<Point>,
-    /// The lowest value and the lowest optimality so far.
-    lowest: (f64, f64),
-    steps: usize,
-    /// The steps since either of those fell.
-    idle: usize,
-    runaway: Runaway,
+    /// Of the value and the optimality.
+    stagnation: Stagnation<2>,
+    extrapolation: Extrapolation,
 }
 
-impl Walk<'_> {
+impl State<'_> {
     fn report(&self) -> Iterate<'_> {
-        let iterate = Iterate::new(&self.point.x, self.point.value).optimality(self.optimality);
-        self.passed.map_or(iterate, |test| iterate.converged_if(true, test))
+        Iterate::new(&self.point.x, self.point.value)
+            .optimality(self.optimality)
+            .judged(self.verdict.passed())
     }
 
-    fn advance(&mut self, problem: &mut Problem) -> Result<(), Stop> {
-        if problem.hand_over_at == Some(problem.run.solution.iterations) {
-            return Err(Stall::NoDescent.into());
+    fn advance(&mut self, problem: &mut Problem) -> Result<ControlFlow<Stall>, Stop> {
+        if self.verdict == Verdict::Diverging {
+            return Ok(Break(Stall::Diverging));
         }
-        let patient = self.idle < PATIENCE.0 + (PATIENCE.1 * self.steps as f64) as usize;
-        loop {
-            if let Some(lower) = self.escape.take() {
-                *self.point = lower;
-                break;
-            }
-            if patient && self.method.step(problem, self.point)? {
-                break;
-            }
-            if self.refine(problem)? {
-                self.idle = 0;
-                break;
-            }
-            self.try_precision(problem, true)?;
-            if let Some(test) = self.passed {
-                problem.run.keep(self.report());
-                return Err(Status::Converged(test).into());
-            }
-            if self.escape.is_none() {
-                if patient && self.method.recover(problem, self.point)? {
-                    break;
-                }
-                return Err(Stall::NoDescent.into());
+        let is_patient = self.stagnation.progress() != Progress::Stuck;
+        if !(is_patient && self.stepper.step(problem, &mut self.judge, self.point)?) {
+            self.verdict = self.judge.examine(problem, self.point, Progress::Stuck)?;
+            self.optimality = problem.projected_norm(self.point);
+            match self.verdict {
+                Verdict::Converged(_) => return Err(problem.run.conclude(self.report())),
+                Verdict::Diverging => return Ok(Break(Stall::Diverging)),
+                Verdict::Moved if is_patient => self.stepper.restart(),
+                _ if is_patient
+                    && self.stepper.recover(problem, &mut self.judge, self.point)? => {}
+                _ => return Ok(Break(Stall::NoDescent)),
             }
         }
+        self.extrapolation.follow(problem, self.point)?;
+        self.assess(problem).map(Continue)
+    }
+
+    fn assess(&mut self, problem: &mut Problem) -> Result<(), Stop> {
+        self.optimality = problem.projected_norm(self.point);
+        self.stagnation.record([self.point.value, self.optimality]);
+        self.verdict = self.judge.assess(problem, self.point, self.stagnation.progress())?;
+        if self.verdict != Verdict::Refused {
+            self.optimality = problem.projected_norm(self.point);
+            self.stepper.restart();
+        }
+        Ok(())
+    }
+}
+
+/// One of our methods, in the judge's units.
+struct Rescaling<'m> {
+    method: &'m dyn Method,
+    state: Option<Box<dyn Descent + 'm>>,
+    buffers: [Vec<f64>; 2],
+    steps: usize,
+}
+
+impl Rescaling<'_> {
+    /// Takes up the units that the judge's last model shows. At an uneven start and at each review,
+    /// it asks for a new one.
+    fn review(
+        &mut self,
+        problem: &mut Problem,
+        judge: &mut Judge,
+        point: &Point,
+    ) -> Result<(), Stop> {
+        let is_due = match self.steps {
+            0 => {
+                problem.run.settings.scales.is_none()
+                    && judge.units.look_uneven(&problem.run, point)
+            }
+            steps => steps >= FIRST_REVIEW && steps.is_power_of_two(),
+        };
+        if self.method.may_rescale() && judge.rescale(problem, point, is_due)? {
+            self.state = None;
+        }
+        Ok(())
+    }
+}
+
+impl Stepper for Rescaling<'_> {
+    fn step(
+        &mut self,
+        problem: &mut Problem,
+        judge: &mut Judge,
+        point: &mut Point,
+    ) -> Result<bool, Stop> {
+        self.review(problem, judge, point)?;
         self.steps += 1;
-        self.runaway.pursue(problem, self.point, self.steps)?;
-        self.settle(problem)
+        let Self { method, state, buffers, .. } = self;
+        Scaled { problem, units: &judge.units, buffers }.with(point, |problem, point| {
+            let state = match state {
+                Some(state) => state,
+                None => state.insert(method.begin(problem, point)?),
+            };
+            judge.has_hessian = state.forms_hessian();
+            state.step(problem, point)
+        })
     }
 
-    /// Applies the tests to a new point.
-    fn settle(&mut self, problem: &mut Problem) -> Result<(), Stop> {
-        let mut holds;
-        (self.optimality, holds) = problem.test_gradient(self.point);
-        while holds && self.refine(problem)? {
-            (self.optimality, holds) = problem.test_gradient(self.point);
+    /// Tries new units, then the method's own last resort, then the judge's way down.
+    fn recover(
+        &mut self,
+        problem: &mut Problem,
+        judge: &mut Judge,
+        point: &mut Point,
+    ) -> Result<bool, Stop> {
+        self.review(problem, judge, point)?;
+        if self.state.is_none() && self.step(problem, judge, point)? {
+            return Ok(true);
         }
-        let improved = self.point.value < self.lowest.0 || self.optimality < self.lowest.1;
-        self.lowest = (self.lowest.0.min(self.point.value), self.lowest.1.min(self.optimality));
-        self.idle = if improved { 0 } else { self.idle + 1 };
-        if holds {
-            let rounded = problem.gradient_is_rounded();
-            self.conclude(problem, if rounded { Test::Precision } else { Test::Gradient })?;
-        } else if self.idle == SUSPICION {
-            self.try_precision(problem, false)?;
-        }
-        Ok(())
+        let Self { state, buffers, .. } = self;
+        Scaled { problem, units: &judge.units, buffers }.with(point, |problem, point| {
+            if state.as_mut().map_or(Ok(false), |state| state.recover(problem, point))? {
+                return Ok(true);
+            }
+            *state = None;
+            // The judge has found that there is more than noise to gain, so the value must fall.
+            let (direction, mut trial) = (problem.step(judge.descent()), point.clone());
+            let has_moved = !direction.is_empty()
+                && Search::new(point).wolfe(problem, &mut trial, &direction, 1.0, LOOSE)?.is_some();
+            Ok((has_moved && trial.value < point.value).then(|| *point = trial).is_some())
+        })
     }
 
-    /// Checks a gradient that came from differences, and says whether it had to be replaced.
-    fn refine(&mut self, problem: &mut Problem) -> Result<bool, Stop> {
-        if !problem.refine_differences(&self.point.x, self.point.value)? {
-            return Ok(false);
-        }
-        let refined = problem.point(&self.point.x)?;
-        let usable = refined.value.is_finite();
-        if usable {
-            *self.point = refined;
-        }
-        Ok(usable)
-    }
-
-    fn try_precision(&mut self, problem: &mut Problem, stuck: bool) -> Result<(), Stop> {
-        if is_optimal_to_precision(problem, self.point, stuck)? {
-            self.conclude(problem, Test::Precision)?;
-        }
-        Ok(())
-    }
-
-    /// Accepts a stationary point, unless the method finds a way down from it.
-    fn conclude(&mut self, problem: &mut Problem, test: Test) -> Result<(), Stop> {
-        self.escape = self.method.escape(problem, self.point)?;
-        self.passed = self.escape.is_none().then_some(test);
-        Ok(())
+    fn restart(&mut self) {
+        self.state = None;
     }
 }
 
 impl Problem<'_> {
-    /// Runs the loop with the [tests of the smooth solvers](crate::smooth). Each `step` replaces
+    /// Runs the loop with the [judge of the smooth solvers](crate::smooth). Each `step` replaces
     /// the point by a better one, or returns [`Stall::NoDescent`].
     pub fn descend(
         &mut self,
         point: &mut Point,
         step: impl FnMut(&mut Problem, &mut Point) -> Result<(), Stop>,
     ) -> Ending {
-        descend(self, point, &mut Steps(step))
+        let judge = Judge::new(&self.run, Units::stated(&self.run, &point.x));
+        let stall = run(self, point, judge, &mut Steps(step), usize::MAX)?;
+        Err(stall.unwrap_or(Stall::NoDescent).into())
     }
 }
 
 struct Steps<F>(F);
 
-impl<F: FnMut(&mut Problem, &mut Point) -> Result<(), Stop>> Descent for Steps<F> {
-    fn step(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+impl<F: FnMut(&mut Problem, &mut Point) -> Result<(), Stop>> Stepper for Steps<F> {
+    fn step(
+        &mut self,
+        problem: &mut Problem,
+        _: &mut Judge,
+        point: &mut Point,
+    ) -> Result<bool, Stop> {
         match (self.0)(problem, point) {
             Err(stop) if stop == Stall::NoDescent.into() => Ok(false),
             outcome => outcome.map(|()| true),

@@ -2,7 +2,8 @@
 
 use std::mem;
 
-use super::descent::{Descent, descend};
+use super::descent::{Descent, Method, descend};
+use super::scaled::Scaled;
 use super::search::{Search, steepest_descent};
 use crate::problem::{Minimize, Point, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
@@ -64,15 +65,18 @@ impl Bounded for GradientDescent {}
 
 impl Minimize for GradientDescent {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
-        let mut point = problem.point(x0)?;
-        let mut plain =
-            Plain { direction: vec![0.0; x0.len()], rate: None, search: Search::new(&point) };
-        if self.nesterov {
-            let behind = point.clone();
-            descend(problem, &mut point, &mut Accelerated { plain, behind, t: 1.0 })
-        } else {
-            descend(problem, &mut point, &mut plain)
-        }
+        descend(problem, x0, self)
+    }
+}
+
+impl Method for GradientDescent {
+    fn begin(&self, _: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop> {
+        let direction = vec![0.0; point.x.len()];
+        let plain = Plain { direction, rate: None, search: Search::new(point) };
+        Ok(match self.nesterov {
+            true => Box::new(Accelerated { plain, behind: point.clone(), t: 1.0 }),
+            false => Box::new(plain),
+        })
     }
 }
 
@@ -87,7 +91,7 @@ impl Plain {
     /// Takes a step that gains the share `required` of what the slope promises. Returns its rate.
     fn descend(
         &mut self,
-        problem: &mut Problem,
+        problem: &mut Scaled,
         point: &mut Point,
         required: f64,
     ) -> Result<Option<f64>, Stop> {
@@ -99,7 +103,7 @@ impl Plain {
 }
 
 impl Descent for Plain {
-    fn step(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         let Some(rate) = self.descend(problem, point, SUFFICIENT_DECREASE)? else {
             return Ok(false);
         };
@@ -114,7 +118,7 @@ impl Descent for Plain {
         Ok(true)
     }
 
-    fn recover(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         Ok(self.rate.take().is_some() && self.step(problem, point)?)
     }
 }
@@ -128,13 +132,13 @@ struct Accelerated {
 }
 
 impl Descent for Accelerated {
-    fn step(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         let next_t = 0.5 + (0.25 + self.t * self.t).sqrt();
         let momentum = (self.t - 1.0) / next_t;
         let ahead = &mut self.behind;
         if momentum > 0.0 {
             ahead.x.iter_mut().zip(&point.x).for_each(|(old, x)| *old = x + momentum * (x - *old));
-            problem.run.bounds.project(&mut ahead.x);
+            problem.project(&mut ahead.x);
             ahead.value = problem.gradient(&ahead.x, &mut ahead.gradient)?;
         } else {
             ahead.clone_from(point);
@@ -156,7 +160,7 @@ impl Descent for Accelerated {
         Ok(true)
     }
 
-    fn recover(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         self.plain.recover(problem, point)
     }
 }

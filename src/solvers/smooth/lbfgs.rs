@@ -1,6 +1,7 @@
 //! Limited-memory BFGS, with bounds.
 
-use super::descent::{Descent, descend};
+use super::descent::{Descent, Method, descend};
+use super::scaled::Scaled;
 use super::search::{LOOSE, Search, steepest_descent};
 use crate::error::check_setting;
 use crate::problem::{Minimize, Point, Problem};
@@ -68,12 +69,16 @@ impl Minimize for Lbfgs {
         check_setting("memory", memory as f64, (1..=MOST_PAIRS).contains(&memory), "1 to 1000")?;
         let fits = self.memory.is_none() || memory.saturating_mul(x0.len()) <= MOST_ENTRIES;
         check_setting("memory", memory as f64, fits, "small enough for its pairs to fit in 8 GB")?;
-        let mut point = problem.point(x0)?;
-        let pairs = Pairs::new(x0.len(), memory);
-        let boxed = problem.run.bounds().map(|_| BoxedStep::new(&pairs));
-        let mut state =
-            State { pairs, boxed, direction: vec![0.0; x0.len()], search: Search::new(&point) };
-        descend(problem, &mut point, &mut state)
+        descend(problem, x0, self)
+    }
+}
+
+impl Method for Lbfgs {
+    fn begin(&self, problem: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop> {
+        let n = point.x.len();
+        let pairs = Pairs::new(n, self.memory.unwrap_or(default_memory(n)));
+        let boxed = problem.room(&point.x).map(|_| BoxedStep::new(&pairs));
+        Ok(Box::new(State { pairs, boxed, direction: vec![0.0; n], search: Search::new(point) }))
     }
 }
 
@@ -90,7 +95,7 @@ struct State {
 }
 
 impl State {
-    fn remember(&mut self, problem: &Problem, point: &Point) {
+    fn remember(&mut self, problem: &Scaled, point: &Point) {
         let previous = self.search.previous();
         self.pairs.push(
             (&previous.x, &previous.gradient),
@@ -101,7 +106,7 @@ impl State {
 }
 
 impl Descent for State {
-    fn step(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         if self.pairs.is_empty() {
             self.pairs.restart(steepest_descent(problem, point, &mut self.direction));
         }
@@ -118,7 +123,7 @@ impl Descent for State {
         Ok(moved)
     }
 
-    fn recover(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         if self.search.non_monotone(problem, point, &self.direction)?.is_some() {
             self.remember(problem, point);
             return Ok(true);

@@ -13,34 +13,32 @@
 //!
 //! # When a run has converged
 //!
-//! [`Test::Gradient`](crate::Test::Gradient) holds when no entry of the projected gradient exceeds
-//! the [`tolerance`](crate::Solver::tolerance): by default 10⁻⁸, or 10⁻⁶ with finite differences.
-//! The test tightens where units make every slope small, and never loosens.
-//! [`Test::Precision`](crate::Test::Precision) holds when no step makes progress and rounding
-//! explains what is left of the gradient.
+//! [`Test::Gradient`](crate::Test::Gradient) holds when Newton's step is negligible for every
+//! variable, and the objective curves down in no direction. That does not depend on units.
+//! [`Test::Precision`](crate::Test::Precision) holds when no step makes progress, and what is left
+//! to gain is within the objective's noise. `docs/convergence.md` has the formulas.
 
 mod auto;
 mod bfgs;
 mod check;
 mod conjugate_gradient;
 mod cubic_regularization;
-mod curvature;
 mod descent;
 mod gradient_descent;
 mod lbfgs;
+mod linear_cg;
 mod newton;
 mod newton_cg;
-mod precision;
-mod restrained;
-mod runaway;
+mod regularized;
+mod scaled;
 mod search;
 mod trust_region;
 
-pub use crate::step::linear_cg::LinearSolution;
 pub use check::{DerivativeCheck, DerivativeEntry, Mismatch};
 pub use conjugate_gradient::Conjugacy;
+pub use linear_cg::LinearSolution;
 pub use prelude::*;
-pub use restrained::Subproblem;
+pub use regularized::Subproblem;
 
 pub(crate) mod prelude {
     pub use super::auto::Auto;
@@ -49,8 +47,8 @@ pub(crate) mod prelude {
     pub use super::cubic_regularization::CubicRegularization;
     pub use super::gradient_descent::GradientDescent;
     pub use super::lbfgs::Lbfgs;
+    pub use super::linear_cg::LinearCg;
     pub use super::newton::Newton;
     pub use super::newton_cg::NewtonCg;
     pub use super::trust_region::TrustRegion;
-    pub use crate::step::linear_cg::LinearCg;
 }

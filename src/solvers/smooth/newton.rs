@@ -1,8 +1,8 @@
 //! Newton's method with adaptive damping.
 
-use super::curvature::{escape_saddle, hessian};
-use super::descent::{Descent, descend};
-use super::search::{LOOSE, Search, blind_distance};
+use super::descent::{Descent, Method, descend};
+use super::scaled::Scaled;
+use super::search::{LOOSE, Search};
 use crate::problem::{Minimize, Point, Problem};
 use crate::run::{Ending, Settings, Solver, Stop};
 use crate::step::linalg::{ShiftedCholesky, Symmetric, dot, norm};
@@ -60,23 +60,42 @@ impl Solver for Newton {
 
 impl Minimize for Newton {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
-        let mut point = problem.point(x0)?;
-        let mut state = State {
-            hessian: None,
-            cholesky: ShiftedCholesky::default(),
-            damping: 0.0,
-            regularization: 0.0,
-            search: Search::new(&point),
-        };
-        let Err(stop) = descend(problem, &mut point, &mut state);
-        state.report(problem, &point);
+        let Err(stop) = descend(problem, x0, self);
+        // Differences for the report must not replace the point that it is about.
+        let ranks_by_value = std::mem::take(&mut problem.ranks_by_value);
+        report(problem);
+        problem.ranks_by_value = ranks_by_value;
         Err(stop)
     }
 }
 
+impl Method for Newton {
+    fn begin(&self, _: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop> {
+        let (cholesky, search) = (ShiftedCholesky::default(), Search::new(point));
+        Ok(Box::new(State { cholesky, damping: 0.0, regularization: 0.0, search }))
+    }
+}
+
+/// Fills in the decrement and the condition number at the point to be returned, if the budgets allow.
+fn report(problem: &mut Problem) -> Option<()> {
+    let solution = &mut problem.run.solution;
+    (solution.newton_decrement, solution.condition) = (None, None);
+    let x = problem.run.has_started().then(|| problem.run.solution.x.clone())?;
+    let (gradient, hessian) = (problem.point(&x).ok()?.gradient, problem.hessian_matrix(&x).ok()?);
+    let (solution, mut cholesky) = (&mut problem.run.solution, ShiftedCholesky::default());
+    solution.condition = Some(f64::INFINITY);
+    if cholesky.factor(&hessian, 0.0) {
+        solution.condition = Some(condition_number(&hessian, &mut cholesky));
+    } else if !cholesky.factor(&hessian, LEAST_DAMPING * hessian.norm().max(f64::MIN_POSITIVE)) {
+        return None;
+    }
+    let mut step = gradient.clone();
+    cholesky.solve(&mut step);
+    solution.newton_decrement = Some(dot(&gradient, &step).sqrt());
+    Some(())
+}
+
 struct State {
-    /// The Hessian of the last check for a saddle, and where that was.
-    hessian: Option<(Symmetric, Vec<f64>)>,
     cholesky: ShiftedCholesky,
     /// The λ that the last search calls for.
     damping: f64,
@@ -105,35 +124,13 @@ impl State {
         }
         None
     }
-
-    /// Fills in the decrement and the condition number, if `point` is the one to be returned.
-    fn report(&mut self, problem: &mut Problem, point: &Point) {
-        let known = self.hessian.take_if(|(_, x)| *x == point.x).map(|(hessian, _)| hessian);
-        let is_returned = problem.run.solution.x == point.x;
-        let hessian = is_returned.then(|| known.or_else(|| hessian(problem, &point.x).ok()));
-        let solution = &mut problem.run.solution;
-        (solution.newton_decrement, solution.condition) = (None, None);
-        let Some(hessian) = hessian.flatten() else { return };
-        solution.condition = Some(f64::INFINITY);
-        if self.cholesky.factor(&hessian, 0.0) {
-            solution.condition = Some(condition_number(&hessian, &mut self.cholesky));
-        } else if !self
-            .cholesky
-            .factor(&hessian, LEAST_DAMPING * hessian.norm().max(f64::MIN_POSITIVE))
-        {
-            return;
-        }
-        let mut step = point.gradient.clone();
-        self.cholesky.solve(&mut step);
-        solution.newton_decrement = Some(dot(&point.gradient, &step).sqrt());
-    }
 }
 
 impl Descent for State {
-    fn step(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
-        let hessian = hessian(problem, &point.x)?;
+    fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
+        let hessian = problem.hessian(&point.x)?;
         let mut direction: Vec<f64> = point.gradient.iter().map(|g| -g).collect();
-        let linear = norm(&direction) / blind_distance(&point.x);
+        let linear = norm(&direction) / problem.blind_distance(&point.x);
         let floor = if hessian.norm() > 0.0 { LEAST_DAMPING * hessian.norm() } else { linear };
         let Some(lambda) = self.factor(&hessian, floor.max(f64::MIN_POSITIVE)) else {
             return Ok(false);
@@ -156,7 +153,7 @@ impl Descent for State {
         Ok(true)
     }
 
-    fn recover(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         if std::mem::take(&mut self.damping) + std::mem::take(&mut self.regularization) > 0.0
             && self.step(problem, point)?
         {
@@ -165,8 +162,7 @@ impl Descent for State {
         self.search.steepest(problem, point)
     }
 
-    fn escape(&mut self, problem: &mut Problem, point: &Point) -> Result<Option<Point>, Stop> {
-        let (hessian, _) = self.hessian.insert((hessian(problem, &point.x)?, point.x.clone()));
-        escape_saddle(problem, point, hessian, &mut self.cholesky)
+    fn forms_hessian(&self) -> bool {
+        true
     }
 }

@@ -2,13 +2,15 @@
 
 use std::fmt;
 
-use super::curvature::{Forcing, product};
-use super::descent::{Descent, descend};
-use super::search::{CAUTION, LOOSE, Search, blind_distance};
+use super::descent::{Descent, Method, descend};
+use super::scaled::Scaled;
+use super::search::{CAUTION, LOOSE, Search};
 use crate::problem::{Minimize, Point, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
 use crate::step::linalg::{norm, scale};
-use crate::step::subproblem::{CgEnding, CgLimits, Faces, Model, Preconditioner, TruncatedCg};
+use crate::step::subproblem::{
+    CgEnding, CgLimits, Faces, Forcing, Model, Preconditioner, TruncatedCg,
+};
 
 /// Newton's method with conjugate gradients, for large problems that are ill-conditioned.
 ///
@@ -76,20 +78,29 @@ impl<P> Bounded for NewtonCg<P> {}
 
 impl<P: Fn(&[f64], &[f64], &mut [f64])> Minimize for NewtonCg<P> {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
-        let mut point = problem.point(x0)?;
+        descend(problem, x0, self)
+    }
+}
+
+impl<P: Fn(&[f64], &[f64], &mut [f64])> Method for NewtonCg<P> {
+    fn begin(&self, problem: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop> {
         let preconditioner = self.preconditioner.as_ref().map(|apply| apply as _);
-        let mut state = State {
+        Ok(Box::new(State {
             inner: Inner {
                 preconditioner,
                 cg: TruncatedCg::default(),
                 forcing: Forcing::default(),
             },
             faces: Faces::default(),
-            direction: vec![0.0; x0.len()],
-            longest: blind_distance(x0),
-            search: Search::new(&point),
-        };
-        descend(problem, &mut point, &mut state)
+            direction: vec![0.0; point.x.len()],
+            longest: problem.blind_distance(&point.x),
+            search: Search::new(point),
+        }))
+    }
+
+    /// A preconditioner is in the user's units, and does better than new ones could.
+    fn may_rescale(&self) -> bool {
+        self.preconditioner.is_none()
     }
 }
 
@@ -111,7 +122,7 @@ struct Inner<'p> {
 }
 
 impl Descent for State<'_> {
-    fn step(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         let room = problem.room(&point.x);
         let mut model = Equations { problem, x: &point.x, inner: &mut self.inner };
         self.faces.minimize(&mut model, room, &point.gradient, &mut self.direction)?;
@@ -121,23 +132,23 @@ impl Descent for State<'_> {
         Ok(taken.inspect(|taken| self.longest = self.longest.max(taken.length * length)).is_some())
     }
 
-    fn recover(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         self.search.steepest(problem, point)
     }
 }
 
 /// Newton's equations at one point.
-struct Equations<'e, 'a, 'p> {
-    problem: &'e mut Problem<'a>,
+struct Equations<'e, 's, 'a, 'p> {
+    problem: &'e mut Scaled<'s, 'a>,
     x: &'e [f64],
     inner: &'e mut Inner<'p>,
 }
 
-impl Model for Equations<'_, '_, '_> {
+impl Model for Equations<'_, '_, '_, '_> {
     type Halt = Stop;
 
     fn multiply(&mut self, v: &[f64], out: &mut [f64]) -> Result<(), Stop> {
-        product(self.problem, self.x, &[], v, out)
+        self.problem.hvp(self.x, &[], v, out)
     }
 
     fn minimize(
@@ -160,14 +171,14 @@ impl Model for Equations<'_, '_, '_> {
             }
         });
         let outcome = inner.cg.solve(
-            |v, out| product(problem, x, held, v, out),
+            |v, out| problem.hvp(x, held, v, out),
             precondition.as_mut().map(|apply| apply as Preconditioner),
             gradient,
             limits,
             step,
         )?;
         if outcome.ending == CgEnding::Breakdown && inner.preconditioner.take().is_some() {
-            problem.run.note(
+            problem.problem.run.note(
                 "The preconditioner is not positive definite, so the run went on without it.",
             );
             return self.minimize(held, gradient, &[], step);

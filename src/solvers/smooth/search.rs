@@ -3,9 +3,10 @@
 use std::cell::LazyCell;
 use std::mem;
 
-use crate::problem::{Point, Problem};
+use super::scaled::Scaled;
+use crate::problem::Point;
 use crate::run::Stop;
-use crate::step::linalg::{add_scaled, distance, dot, norm, norm_inf};
+use crate::step::linalg::{add_scaled, dot, norm};
 use crate::step::line_search::{Ending, SUFFICIENT_DECREASE, Sample, Wolfe, backtrack};
 use crate::step::noise::{Noise, Segment};
 
@@ -15,8 +16,6 @@ pub(super) const CAUTION: f64 = 100.0;
 pub(super) const LOOSE: f64 = 0.9;
 /// How many recent values the non-monotone search may rise to.
 const MEMORY: usize = 10;
-/// A finite box shows the scale of its variables, and may lengthen a blind step this many times.
-const BOXED_REACH: f64 = 10.0;
 /// Backtracking gives up at this share of its first step, even from x = 0.
 const SHORTEST: f64 = 1e-40;
 
@@ -62,7 +61,7 @@ impl Search {
     /// the direction. Where noise hides the change of value they become the approximate ones.
     pub fn wolfe(
         &mut self,
-        problem: &mut Problem,
+        problem: &mut Scaled,
         point: &mut Point,
         direction: &[f64],
         first: f64,
@@ -105,7 +104,7 @@ impl Search {
     }
 
     /// Searches the steepest direction: a last resort that trusts no model.
-    pub fn steepest(&mut self, problem: &mut Problem, point: &mut Point) -> Result<bool, Stop> {
+    pub fn steepest(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         let mut direction = vec![0.0; point.x.len()];
         steepest_descent(problem, point, &mut direction);
         if let Some(room) = problem.room(&point.x) {
@@ -118,7 +117,7 @@ impl Search {
     /// `required` of what the slope promises.
     pub fn armijo(
         &mut self,
-        problem: &mut Problem,
+        problem: &mut Scaled,
         point: &mut Point,
         direction: &[f64],
         first: f64,
@@ -131,7 +130,7 @@ impl Search {
     /// so again only from a lower point.
     pub fn non_monotone(
         &mut self,
-        problem: &mut Problem,
+        problem: &mut Scaled,
         point: &mut Point,
         direction: &[f64],
     ) -> Result<Option<Taken>, Stop> {
@@ -148,12 +147,17 @@ impl Search {
     /// new noise, which voids earlier refusals.
     pub fn try_step(
         &mut self,
-        problem: &mut Problem,
+        problem: &mut Scaled,
         point: &Point,
         step: &[f64],
     ) -> Result<Option<f64>, Stop> {
         self.probe(problem, point, step, 1.0)?;
         Ok(self.change(point, self.slopes_from(point)).ok())
+    }
+
+    /// Makes an earlier trial the latest again.
+    pub fn restore(&mut self, trial: Point) {
+        self.other = trial;
     }
 
     /// Whether the latest trial differs from the point.
@@ -174,7 +178,7 @@ impl Search {
 
     fn backtrack(
         &mut self,
-        problem: &mut Problem,
+        problem: &mut Scaled,
         point: &mut Point,
         direction: &[f64],
         first: f64,
@@ -201,7 +205,7 @@ impl Search {
 
     fn probe(
         &mut self,
-        problem: &mut Problem,
+        problem: &mut Scaled,
         from: &Point,
         direction: &[f64],
         length: f64,
@@ -254,22 +258,14 @@ fn resolution(x: &[f64], direction: &[f64]) -> f64 {
         * x.iter().zip(direction).map(|(x, d)| (x / d).abs()).fold(f64::INFINITY, f64::min)
 }
 
-/// How far to go when nothing is known of the curvature.
-pub(super) fn blind_distance(x: &[f64]) -> f64 {
-    (0.01 * norm_inf(x)).max(1.0)
-}
-
 /// Sets `direction` to −g, without the variables that a bound holds, and as long as the blind
-/// distance or the radius of a finite box.
-/// Returns the curvature θ for which that is −g/θ.
-pub(super) fn steepest_descent(problem: &Problem, point: &Point, direction: &mut [f64]) -> f64 {
+/// distance. Returns the curvature θ for which that is −g/θ.
+pub(super) fn steepest_descent(problem: &Scaled, point: &Point, direction: &mut [f64]) -> f64 {
     let room = problem.room(&point.x);
     for (i, (d, &g)) in direction.iter_mut().zip(&point.gradient).enumerate() {
         *d = if room.is_some_and(|room| room.holds(i, g)) { 0.0 } else { -g };
     }
-    let blind = blind_distance(&point.x);
-    let span = room.map_or(f64::INFINITY, |room| distance(room.lower, room.upper));
-    let length = if span.is_normal() { (0.5 * span).min(BOXED_REACH * blind) } else { blind };
+    let length = problem.blind_distance(&point.x);
     let theta = (norm(direction) / length).max(f64::MIN_POSITIVE);
     direction.iter_mut().for_each(|d| *d /= theta);
     theta

@@ -1,13 +1,14 @@
 //! Newton's method in a trust region.
 
-use super::curvature::product;
-use super::restrained::{Policy, Subproblem, Trial, descend_restrained};
+use super::descent::{Descent, Method, descend};
+use super::regularized::{Policy, Subproblem, Trial, begin_regularized};
+use super::scaled::Scaled;
 use super::search::{CAUTION, steepest_descent};
 use crate::error::check_positive;
 use crate::problem::{Minimize, Point, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
 use crate::step::linalg::{dot, norm};
-use crate::step::subproblem::Restraint;
+use crate::step::subproblem::Regularization;
 
 /// Newton's method in a trust region: the most dependable of the smooth solvers.
 ///
@@ -67,17 +68,29 @@ impl Bounded for TrustRegion {}
 impl Minimize for TrustRegion {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
         check_positive("initial_radius", self.initial_radius.unwrap_or(1.0))?;
-        let mut point = problem.point(x0)?;
-        let radius = self.initial_radius.map_or_else(|| cauchy_distance(problem, &point), Ok)?;
-        descend_restrained(problem, &mut point, self.subproblem, &mut Radius(radius))
+        descend(problem, x0, self)
+    }
+}
+
+impl Method for TrustRegion {
+    fn begin(&self, problem: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop> {
+        let is_first = problem.problem.run.solution.iterations == 0;
+        let radius = match self.initial_radius.filter(|_| is_first) {
+            // No variable's unit may stretch the step beyond the user's radius.
+            Some(radius) => {
+                radius / problem.units.factors.iter().copied().reduce(f64::max).unwrap_or(1.0)
+            }
+            None => cauchy_distance(problem, point)?,
+        };
+        begin_regularized(problem, point, self.subproblem, Box::new(Radius(radius)))
     }
 }
 
 /// How far the model falls along the steepest direction, which is a length in the units of x.
-fn cauchy_distance(problem: &mut Problem, point: &Point) -> Result<f64, Stop> {
+fn cauchy_distance(problem: &mut Scaled, point: &Point) -> Result<f64, Stop> {
     let (mut direction, mut curved) = (point.x.clone(), point.x.clone());
     steepest_descent(problem, point, &mut direction);
-    product(problem, &point.x, &[], &direction, &mut curved)?;
+    problem.hvp(&point.x, &[], &direction, &mut curved)?;
     let multiple = (dot(&point.gradient, &direction) / dot(&direction, &curved)).abs();
     Ok(norm(&direction) * if multiple.is_normal() { multiple.min(CAUTION) } else { 1.0 })
 }
@@ -89,8 +102,8 @@ impl Policy for Radius {
         self.0 = distance;
     }
 
-    fn restraint(&self) -> Restraint {
-        Restraint::Radius(self.0)
+    fn regularization(&self) -> Regularization {
+        Regularization::Radius(self.0)
     }
 
     fn adapt(&mut self, trial: Trial) {

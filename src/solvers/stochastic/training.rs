@@ -13,8 +13,11 @@ use crate::error::check_setting;
 use crate::problem::batches::{BatchLoss, flatten};
 use crate::problem::{Minimize, Point, Problem};
 use crate::run::{
-    self, Ending, Observed, Progress, Run, Solution, Solver, Stall, Status, Stop, iterate,
+    self, Ending, Iterate, Observed, Progress, Run, Solution, Solver, Stall, Status, Stop, iterate,
 };
+use crate::termination::judge::{Judge, Verdict};
+use crate::termination::scales::Units;
+use crate::termination::stagnation;
 
 const DEFAULT_EPOCHS: usize = 100;
 /// A step to where the objective is not finite is halved at most this often.
@@ -23,35 +26,54 @@ const MOST_HALVINGS: usize = 60;
 impl<R: Rule> Minimize for Stochastic<R> {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
         let mut optimizer = self.for_run(problem.run.settings)?;
-        let mut point = problem.point(x0)?;
         let mut last = x0.to_vec();
-        let step = |problem: &mut Problem, point: &mut Point| {
+        judged(problem, x0, |problem, point| {
             last.clone_from(&point.x);
             (optimizer.advance(&mut point.x, point.gradient.iter().copied()))
                 .map_err(|_| diverged(problem))?;
             for _ in 0..MOST_HALVINGS {
                 point.value = problem.gradient(&point.x, &mut point.gradient)?;
                 if point.value.is_finite() {
-                    return confirm(problem, point);
+                    return Ok(());
                 }
                 point.x.iter_mut().zip(&last).for_each(|(x, last)| *x = x.midpoint(*last));
             }
             Err(Stall::NoDescent.into())
-        };
-        confirm(problem, &mut point)?;
-        iterate(problem, &mut point, |problem, point| Ok(problem.assess(point)), step)
+        })
     }
 }
 
-/// A gradient from differences may pass the test only once shorter steps agree with it.
-fn confirm(problem: &mut Problem, point: &mut Point) -> Result<(), Stop> {
-    while !problem.supplies.gradient
-        && problem.test_gradient(point).1
-        && problem.refine_differences(&point.x, point.value)?
-    {
-        *point = problem.point(&point.x)?;
+/// Runs the loop with the smooth judge. These methods need not descend, so none is ever stuck.
+fn judged(
+    problem: &mut Problem,
+    x0: &[f64],
+    mut step: impl FnMut(&mut Problem, &mut Point) -> Result<(), Stop>,
+) -> Ending {
+    let mut point = problem.point(x0)?;
+    let mut judge = Judge::new(&problem.run, Units::stated(&problem.run, x0));
+    let verdict = judge.assess(problem, &mut point, stagnation::Progress::Steady)?;
+    let mut state = (point, verdict);
+    let ending = iterate(
+        problem,
+        &mut state,
+        |problem, (point, verdict)| {
+            let optimality = problem.projected_norm(point);
+            Ok(Iterate::new(&point.x, point.value).optimality(optimality).judged(verdict.passed()))
+        },
+        |problem, (point, verdict)| {
+            if *verdict == Verdict::Diverging {
+                return Err(Stall::Diverging.into());
+            }
+            step(problem, point)?;
+            *verdict = judge.assess(problem, point, stagnation::Progress::Steady)?;
+            Ok(())
+        },
+    );
+    // Training on batches is meant to end at its budget.
+    if problem.cost == 1 {
+        judge.explain(&mut problem.run, &state.0);
     }
-    Ok(())
+    ending
 }
 
 fn diverged(problem: &mut Problem) -> Stop {
@@ -120,6 +142,7 @@ pub trait MinimizeBatches: Solver {
         };
         let mut mean = &loss;
         let mut problem = Problem::new(run, &mut mean);
+        problem.cost = batches.count();
         run::solve(&mut problem, |problem, x| training.run(problem, x), Problem::verify)
     }
 }
@@ -152,31 +175,14 @@ struct Training<'t, 'l, R> {
 
 impl<R: Rule> Training<'_, '_, R> {
     fn run(&mut self, problem: &mut Problem, x0: &[f64]) -> Ending {
-        let mut point = self.assess(problem, x0)?;
-        iterate(
-            problem,
-            &mut point,
-            |problem, point| Ok(problem.assess(point)),
-            |problem, point| {
-                let mut x = point.x.clone();
-                for _ in 0..self.batches.epochs {
-                    self.epoch(problem, point, &mut x)?;
-                }
-                *point = self.assess(problem, &x)?;
-                if point.value.is_finite() { Ok(()) } else { Err(diverged(problem)) }
-            },
-        )
-    }
-
-    /// Evaluates all the data, at one evaluation for each batch.
-    fn assess(&self, problem: &mut Problem, x: &[f64]) -> Result<Point, Stop> {
-        if problem.run.evaluations_left() < self.batches.count() {
-            return Err(Status::MaxEvaluations.into());
-        }
-        let point = problem.point(x)?;
-        problem.run.solution.evaluations += self.batches.count() - 1;
-        problem.run.solution.gradient_evaluations += self.batches.count() - 1;
-        Ok(point)
+        judged(problem, x0, |problem, point| {
+            let mut x = point.x.clone();
+            for _ in 0..self.batches.epochs {
+                self.epoch(problem, point, &mut x)?;
+            }
+            *point = problem.point(&x)?;
+            if point.value.is_finite() { Ok(()) } else { Err(diverged(problem)) }
+        })
     }
 
     fn epoch(

@@ -7,6 +7,7 @@ mod cholesky;
 mod lu;
 mod matrix;
 mod qr;
+mod sparse;
 mod sparse_cholesky;
 mod spectral;
 mod symmetric;
@@ -19,10 +20,11 @@ pub(crate) use cholesky::Cholesky;
 pub(crate) use lu::Lu;
 pub(crate) use matrix::Matrix;
 pub(crate) use qr::Qr;
+pub(crate) use sparse::Sparse;
 pub(crate) use sparse_cholesky::SparseCholesky;
 pub(crate) use spectral::{Svd, SymmetricEigen};
-pub(crate) use symmetric::{Pattern, ShiftedCholesky, Symmetric};
+pub(crate) use symmetric::{ShiftedCholesky, Symmetric, symmetric_from_products};
 pub(crate) use vector::{
-    add_scaled, all_finite, axpy, axpy_dot, distance, dot, norm, norm_inf, scale, subtract,
-    sum_pairs,
+    add_scaled, all_finite, axpy, axpy_dot, distance, dot, norm, norm_inf, random_signs, scale,
+    subtract, sum_pairs,
 };

@@ -5,7 +5,7 @@ use faer::linalg::{householder, solvers};
 use faer::{Conj, Mat, MatMut, MatRef, Par};
 
 use super::matrix::as_column;
-use super::{Matrix, all_finite};
+use super::{Matrix, all_finite, norm};
 
 /// AP = QR for an m × n matrix A. Q is m × m and kept as reflections; R is min(m, n) × n.
 #[derive(Debug, Clone)]
@@ -17,7 +17,8 @@ pub(crate) struct Qr {
 }
 
 impl Qr {
-    /// Without pivoting: P = I.
+    /// Without pivoting: P = I. faer skips a column of which less than 16mε is new, so this is
+    /// for a matrix that is known to have full rank.
     pub(crate) fn new(a: &Matrix) -> Option<Self> {
         if a.as_slice().is_empty() {
             return Some(Self::empty(a));
@@ -33,6 +34,23 @@ impl Qr {
         }
         let qr = all_finite(a.as_slice()).then(|| solvers::ColPivQr::new(a.view()))?;
         Self::from_parts(qr.Q_basis(), qr.Q_coeff(), qr.thin_R(), qr.P().arrays().0.to_vec())
+    }
+
+    /// Q, and the min(m, n) leading rows of QᵀA, for a matrix of any rank. These form a triangle
+    /// unless A is so near to singular that it takes pivoting.
+    pub(crate) fn reduce(a: &Matrix) -> Option<(Self, Matrix)> {
+        let plain = Self::new(a)?;
+        let (r, least) = (&plain.r, 32.0 * f64::EPSILON * a.rows() as f64);
+        if r.diagonal().enumerate().all(|(j, entry)| entry.abs() > least * norm(&r.column(j))) {
+            let r = r.clone();
+            return Some((plain, r));
+        }
+        let pivoted = Self::pivoted(a)?;
+        let mut rows = Matrix::zeros(r.rows(), r.columns());
+        for (k, &j) in pivoted.permutation.iter().enumerate() {
+            (0..r.rows()).for_each(|i| rows[(i, j)] = pivoted.r[(i, k)]);
+        }
+        Some((pivoted, rows))
     }
 
     /// Q = I and R = 0.

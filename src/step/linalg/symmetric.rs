@@ -1,26 +1,38 @@
 //! A symmetric matrix that is dense or sparse, and its shifted Cholesky factorization.
 
-use super::{Cholesky, Matrix, SparseCholesky, dot};
+use super::{Cholesky, Matrix, Sparse, SparseCholesky, dot};
 
 /// A symmetric matrix with both triangles stored.
 #[derive(Debug, Clone)]
 pub(crate) enum Symmetric {
     Dense(Matrix),
-    Sparse(Pattern, Vec<f64>),
+    Sparse(Sparse),
 }
 
-/// Where a sparse matrix has entries: compressed by rows, with sorted columns.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Pattern {
-    pub(crate) row_starts: Vec<usize>,
-    pub(crate) columns: Vec<usize>,
+/// Writes an n × n matrix from its product with each unit vector, made symmetric.
+pub(crate) fn symmetric_from_products<E>(
+    n: usize,
+    out: &mut [f64],
+    mut multiply: impl FnMut(&[f64], &mut [f64]) -> Result<(), E>,
+) -> Result<(), E> {
+    let mut unit = vec![0.0; n];
+    for (i, row) in out.chunks_exact_mut(n).enumerate() {
+        unit[i] = 1.0;
+        multiply(&unit, row)?;
+        unit[i] = 0.0;
+    }
+    for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
+        let mean = out[i * n + j].midpoint(out[j * n + i]);
+        (out[i * n + j], out[j * n + i]) = (mean, mean);
+    }
+    Ok(())
 }
 
 impl Symmetric {
     pub(crate) fn order(&self) -> usize {
         match self {
             Self::Dense(matrix) => matrix.rows(),
-            Self::Sparse(pattern, _) => pattern.row_starts.len() - 1,
+            Self::Sparse(matrix) => matrix.rows(),
         }
     }
 
@@ -28,7 +40,7 @@ impl Symmetric {
     pub(crate) fn values_mut(&mut self) -> &mut [f64] {
         match self {
             Self::Dense(matrix) => matrix.as_mut_slice(),
-            Self::Sparse(_, values) => values,
+            Self::Sparse(matrix) => &mut matrix.values,
         }
     }
 
@@ -36,9 +48,9 @@ impl Symmetric {
     pub(crate) fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> {
         let (columns, values) = match self {
             Self::Dense(matrix) => (None, matrix.row(i)),
-            Self::Sparse(pattern, values) => {
-                let span = pattern.row_starts[i]..pattern.row_starts[i + 1];
-                (Some(&pattern.columns[span.clone()]), &values[span])
+            Self::Sparse(matrix) => {
+                let span = matrix.row_starts[i]..matrix.row_starts[i + 1];
+                (Some(&matrix.indices[span.clone()]), &matrix.values[span])
             }
         };
         values.iter().enumerate().map(move |(k, &value)| (columns.map_or(k, |c| c[k]), value))
@@ -47,7 +59,7 @@ impl Symmetric {
     pub(crate) fn diagonal(&self) -> impl Iterator<Item = f64> {
         (0..self.order()).map(|i| match self {
             Self::Dense(matrix) => matrix[(i, i)],
-            Self::Sparse(..) => self.row(i).find(|&(j, _)| j == i).map_or(0.0, |entry| entry.1),
+            Self::Sparse(matrix) => matrix.diagonal_entry(i),
         })
     }
 
@@ -82,32 +94,32 @@ impl Symmetric {
         }
         let mut places = vec![None; self.order()];
         kept.iter().enumerate().for_each(|(place, &i)| places[i] = Some(place));
-        let (mut row_starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+        let mut restricted = Sparse::zeros(0, kept.len());
         for &i in kept {
-            for (column, value) in self.row(i).filter_map(|(j, value)| Some((places[j]?, value))) {
-                columns.push(column);
-                values.push(value);
-            }
-            row_starts.push(columns.len());
+            restricted.push_row(self.row(i).filter_map(|(j, value)| Some((places[j]?, value))));
         }
-        Self::Sparse(Pattern { row_starts, columns }, values)
+        Self::Sparse(restricted)
     }
 
-    /// A ← SAS, for S = diag(`scales`).
+    /// A ← SAS, for S = diag(`scales`). Without scales it stays.
     pub(crate) fn scale(&mut self, scales: &[f64]) {
-        for (i, row_scale) in scales.iter().enumerate() {
-            match self {
-                Self::Dense(matrix) => {
-                    for (value, column_scale) in matrix.row_mut(i).iter_mut().zip(scales) {
-                        *value = *value * row_scale * column_scale;
-                    }
-                }
-                Self::Sparse(pattern, values) => {
-                    for k in pattern.row_starts[i]..pattern.row_starts[i + 1] {
-                        values[k] = values[k] * row_scale * scales[pattern.columns[k]];
-                    }
-                }
+        match self {
+            Self::Dense(matrix) => scales.iter().enumerate().for_each(|(i, row_scale)| {
+                matrix.row_mut(i).iter_mut().zip(scales).for_each(|(a, s)| *a = *a * row_scale * s);
+            }),
+            Self::Sparse(_) if scales.is_empty() => {}
+            Self::Sparse(matrix) => {
+                *matrix = std::mem::take(matrix).map(|i, j, a| a * scales[i] * scales[j]);
             }
+        }
+    }
+
+    /// Adds `entry(i)` to each Aᵢᵢ.
+    pub(crate) fn add_diagonal(&mut self, entry: impl Fn(usize) -> f64) {
+        let rows = 0..self.order();
+        match self {
+            Self::Dense(matrix) => rows.for_each(|i| matrix[(i, i)] += entry(i)),
+            Self::Sparse(matrix) => *matrix = Sparse::diagonal(rows.map(entry)).plus(matrix),
         }
     }
 }
@@ -116,7 +128,8 @@ impl Symmetric {
 #[derive(Debug, Default)]
 pub(crate) struct ShiftedCholesky {
     dense: Cholesky,
-    sparse: Option<(Pattern, SparseCholesky)>,
+    /// With the pattern that was analysed.
+    sparse: Option<(Sparse, SparseCholesky)>,
 }
 
 impl ShiftedCholesky {
@@ -128,8 +141,8 @@ impl ShiftedCholesky {
                 self.sparse = None;
                 self.dense.factor(matrix, shift)
             }
-            Symmetric::Sparse(pattern, values) => {
-                self.analyzed(pattern).is_some_and(|sparse| sparse.factor(values, |_| shift))
+            Symmetric::Sparse(matrix) => {
+                self.analyzed(matrix).is_some_and(|sparse| sparse.factor(&matrix.values, |_| shift))
             }
         }
     }
@@ -138,7 +151,7 @@ impl ShiftedCholesky {
     pub(crate) fn factor_len(&mut self, a: &Symmetric) -> Option<usize> {
         match a {
             Symmetric::Dense(matrix) => Some(matrix.as_slice().len() / 2),
-            Symmetric::Sparse(pattern, _) => Some(self.analyzed(pattern)?.factor_len()),
+            Symmetric::Sparse(matrix) => Some(self.analyzed(matrix)?.factor_len()),
         }
     }
 
@@ -150,10 +163,12 @@ impl ShiftedCholesky {
         }
     }
 
-    fn analyzed(&mut self, pattern: &Pattern) -> Option<&mut SparseCholesky> {
-        if self.sparse.as_ref().is_none_or(|(known, _)| known != pattern) {
-            let analysis = SparseCholesky::analyze(&pattern.row_starts, &pattern.columns)?;
-            self.sparse = Some((pattern.clone(), analysis));
+    fn analyzed(&mut self, matrix: &Sparse) -> Option<&mut SparseCholesky> {
+        let Sparse { row_starts, indices, .. } = matrix;
+        let fits =
+            |(known, _): &(Sparse, _)| known.row_starts == *row_starts && known.indices == *indices;
+        if !self.sparse.as_ref().is_some_and(fits) {
+            self.sparse = Some((matrix.clone(), SparseCholesky::analyze(row_starts, indices)?));
         }
         self.sparse.as_mut().map(|(_, sparse)| sparse)
     }

@@ -1,5 +1,8 @@
 //! Operations on vectors.
 
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
 /// Independent partial sums, so that a reduction vectorises and does not wait on one addition.
 const LANES: usize = 8;
 
@@ -120,4 +123,14 @@ fn length(a: &[f64], b: &[f64], entry: impl Fn(f64, f64) -> f64) -> f64 {
         return largest;
     }
     largest * sum_pairs(a, b, |a, b| (entry(a, b) / largest).powi(2)).sqrt()
+}
+
+/// The entries with signs and weights in (½, 1] that look random, and differ from round to round.
+pub(crate) fn random_signs(round: usize, entries: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut chance = Xoshiro256PlusPlus::seed_from_u64(round as u64);
+    let mut weight = || {
+        let draw: f64 = chance.random_range(-0.5..0.5);
+        1.0_f64.copysign(draw) - draw
+    };
+    entries.map(|entry| entry * weight()).collect()
 }

@@ -1,20 +1,20 @@
-//! The global minimiser of a restrained model, by Cholesky factorizations.
+//! The global minimiser of a regularized model, by Cholesky factorizations.
 //!
-//! For either restraint it solves (H + λI)s = −g with H + λI positive semidefinite, where ‖s‖ = Δ
+//! For either regularization it solves (H + λI)s = −g with H + λI positive semidefinite, where ‖s‖ = Δ
 //! (or λ = 0) for a radius and ‖s‖ = λ/σ for a cubic penalty. The search for λ follows Moré and
 //! Sorensen, "Computing a trust region step" (1983), with inverse iteration for the hard case as
 //! in Gould, Robinson and Thorne, "On solving trust-region and other regularised subproblems in
 //! optimization" (2010). Unlike an eigendecomposition it suits sparse matrices, and stays accurate
 //! when the variables are badly scaled.
 
-use super::{Restraint, distance_to_sphere};
+use super::{Regularization, distance_to_sphere};
 use crate::step::linalg::{ShiftedCholesky, Symmetric, axpy, dot, norm, scale};
 
 const MAX_FACTORIZATIONS: usize = 100;
 const POWER_ITERATIONS: usize = 8;
 const INVERSE_ITERATIONS: usize = 3;
 
-impl Restraint {
+impl Regularization {
     /// The length that the step must have at the multiplier λ.
     fn length(self, lambda: f64) -> f64 {
         match self {
@@ -49,12 +49,12 @@ impl Restraint {
 pub(crate) fn solve_exactly(
     hessian: &Symmetric,
     gradient: &[f64],
-    restraint: Restraint,
+    regularization: Regularization,
     accuracy: f64,
     cholesky: &mut ShiftedCholesky,
 ) -> Vec<f64> {
     let mut low = hessian.diagonal().fold(0.0, |low, entry| f64::max(low, -entry));
-    let mut high = 1.01 * (hessian.norm() + restraint.linear_multiplier(norm(gradient)));
+    let mut high = 1.01 * (hessian.norm() + regularization.linear_multiplier(norm(gradient)));
     let mut lambda = if low == 0.0 { 0.0 } else { between(low, high) };
     let mut direction = generic_direction(gradient.len());
     let mut short_step = vec![0.0; gradient.len()];
@@ -63,11 +63,11 @@ pub(crate) fn solve_exactly(
         if cholesky.factor(hessian, lambda) {
             let mut step: Vec<f64> = gradient.iter().map(|g| -g).collect();
             cholesky.solve(&mut step);
-            let (length, target) = (norm(&step), restraint.length(lambda));
+            let (length, target) = (norm(&step), regularization.length(lambda));
             if (lambda == 0.0 && length <= target) || (length - target).abs() <= accuracy * target {
                 return step;
             }
-            proposal = restraint.next_multiplier(lambda, length, shrink_rate(&step, cholesky));
+            proposal = regularization.next_multiplier(lambda, length, shrink_rate(&step, cholesky));
             if length < target {
                 high = lambda;
                 // No step lowers the model by more than half of this.

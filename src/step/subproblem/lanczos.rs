@@ -1,8 +1,8 @@
-//! The minimiser of a restrained model over a growing Krylov space, after Cartis, Gould
+//! The minimiser of a regularized model over a growing Krylov space, after Cartis, Gould
 //! and Toint, "Adaptive cubic regularisation methods for unconstrained optimization. Part I" (2011).
 
-use super::{Restraint, solve_exactly};
-use crate::step::linalg::{Pattern, ShiftedCholesky, Symmetric, axpy, dot, norm, scale};
+use super::{Regularization, solve_exactly};
+use crate::step::linalg::{ShiftedCholesky, Sparse, Symmetric, axpy, dot, norm, scale};
 
 /// The most numbers that the basis may hold (128 MB), if that allows the fewest vectors below.
 const BASIS_BUDGET: usize = 1 << 24;
@@ -12,11 +12,11 @@ const REORTHOGONALIZED: usize = 1 << 17;
 const ACCURACY: f64 = 1e-3;
 
 /// Sets `step`, and returns the quadratic model's change along it. The space grows until the
-/// restrained model's gradient is `tolerance` times ‖g‖.
+/// regularized model's gradient is `tolerance` times ‖g‖.
 pub(crate) fn solve_by_lanczos<E>(
     mut multiply: impl FnMut(&[f64], &mut [f64]) -> Result<(), E>,
     gradient: &[f64],
-    restraint: Restraint,
+    regularization: Regularization,
     tolerance: f64,
     step: &mut [f64],
 ) -> Result<f64, E> {
@@ -40,7 +40,7 @@ pub(crate) fn solve_by_lanczos<E>(
         // Solving at sizes in geometric progression keeps the small problems' total cost linear.
         let k = basis.len();
         if 8 * k >= 9 * coefficients.len() || k == most || coupling == 0.0 {
-            (coefficients, change) = projected.minimize(gradient_norm, restraint);
+            (coefficients, change) = projected.minimize(gradient_norm, regularization);
             if coupling * coefficients[k - 1].abs() <= tolerance * gradient_norm {
                 break;
             }
@@ -69,17 +69,23 @@ impl Tridiagonal {
     }
 
     /// The minimiser for the gradient ‖g‖e₁, and the quadratic model's change there.
-    fn minimize(&self, gradient_norm: f64, restraint: Restraint) -> (Vec<f64>, f64) {
+    fn minimize(&self, gradient_norm: f64, regularization: Regularization) -> (Vec<f64>, f64) {
         let k = self.values.len().div_ceil(3);
-        let pattern = Pattern {
+        let matrix = Symmetric::Sparse(Sparse {
+            columns: k,
             row_starts: (0..=k).map(|i| (3 * i).saturating_sub(1).min(self.values.len())).collect(),
-            columns: (0..k).flat_map(|i| i.saturating_sub(1)..k.min(i + 2)).collect(),
-        };
-        let matrix = Symmetric::Sparse(pattern, self.values.clone());
+            indices: (0..k).flat_map(|i| i.saturating_sub(1)..k.min(i + 2)).collect(),
+            values: self.values.clone(),
+        });
         let mut gradient = vec![0.0; k];
         gradient[0] = gradient_norm;
-        let step =
-            solve_exactly(&matrix, &gradient, restraint, ACCURACY, &mut ShiftedCholesky::default());
+        let step = solve_exactly(
+            &matrix,
+            &gradient,
+            regularization,
+            ACCURACY,
+            &mut ShiftedCholesky::default(),
+        );
         let change = gradient_norm * step[0] + 0.5 * matrix.quadratic_form(&step);
         (step, change)
     }

@@ -1,4 +1,4 @@
-//! Minimising the quadratic model m(s) = gᵀs + ½sᵀHs, restrained so that the step stays where the
+//! Minimising the quadratic model m(s) = gᵀs + ½sᵀHs, regularized so that the step stays where the
 //! model can be trusted.
 
 mod exact;
@@ -11,13 +11,13 @@ mod truncated_cg;
 pub(crate) use exact::{condition_number, solve_exactly};
 pub(crate) use faces::{Faces, Model, complement};
 pub(crate) use lanczos::solve_by_lanczos;
-pub(crate) use truncated_cg::{CgEnding, CgLimits, Preconditioner, TruncatedCg};
+pub(crate) use truncated_cg::{CgEnding, CgLimits, Forcing, Preconditioner, TruncatedCg};
 
 use super::linalg::{add_scaled, dot, norm, subtract};
 
 /// What keeps a step short.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Restraint {
+pub(crate) enum Regularization {
     /// The constraint ‖s‖ ≤ Δ.
     Radius(f64),
     /// The penalty σ‖s‖³/3.

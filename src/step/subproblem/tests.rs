@@ -10,9 +10,9 @@ fn diagonal(entries: &[f64]) -> Matrix {
     Matrix::from_fn(entries.len(), entries.len(), |i, j| if i == j { entries[i] } else { 0.0 })
 }
 
-fn exact(h: &Matrix, g: &[f64], restraint: Restraint) -> Vec<f64> {
+fn exact(h: &Matrix, g: &[f64], regularization: Regularization) -> Vec<f64> {
     let h = Symmetric::Dense(h.clone());
-    solve_exactly(&h, g, restraint, 1e-10, &mut ShiftedCholesky::default())
+    solve_exactly(&h, g, regularization, 1e-10, &mut ShiftedCholesky::default())
 }
 
 fn product(h: &Matrix) -> impl Fn(&[f64], &mut [f64]) -> Result<(), Infallible> {
@@ -25,15 +25,15 @@ fn product(h: &Matrix) -> impl Fn(&[f64], &mut [f64]) -> Result<(), Infallible> 
 #[test]
 fn the_hard_case_leaves_the_gradients_span() {
     // λ = 2, so s₀ = −1 and s₁ makes up the length 2.
-    for restraint in [Restraint::Radius(2.0), Restraint::Cubic(1.0)] {
-        let s = exact(&diagonal(&[1.0, -2.0]), &[3.0, 0.0], restraint);
+    for regularization in [Regularization::Radius(2.0), Regularization::Cubic(1.0)] {
+        let s = exact(&diagonal(&[1.0, -2.0]), &[3.0, 0.0], regularization);
         assert!(distance(&[s[0], s[1].abs()], &[-1.0, 3f64.sqrt()]) < 1e-6, "{s:?}");
     }
 }
 
 #[test]
 fn a_flat_direction_is_left_alone() {
-    let s = exact(&diagonal(&[2.0, 0.0]), &[2.0, 0.0], Restraint::Radius(10.0));
+    let s = exact(&diagonal(&[2.0, 0.0]), &[2.0, 0.0], Regularization::Radius(10.0));
     assert!(distance(&s, &[-1.0, 0.0]) < 1e-9, "{s:?}");
 }
 
@@ -61,21 +61,21 @@ proptest! {
     ) {
         let h = Matrix::from_fn(4, 4, |i, j| entries[4 * i.min(j) + i.max(j)]);
         let least = SymmetricEigen::new(&h).unwrap().values[0];
-        for restraint in [Restraint::Radius(size), Restraint::Cubic(size)] {
-            let s = exact(&h, &g, restraint);
+        for regularization in [Regularization::Radius(size), Regularization::Cubic(size)] {
+            let s = exact(&h, &g, regularization);
             let mut residual = h.times_vector(&s);
             axpy(1.0, &g, &mut residual);
             let lambda = -dot(&residual, &s) / dot(&s, &s);
             axpy(lambda, &s, &mut residual);
             prop_assert!(norm(&residual) < 1e-4 * (1.0 + norm(&s)) && lambda + least > -1e-6);
-            let mismatch = match restraint {
-                Restraint::Radius(radius) => lambda * (norm(&s) - radius),
-                Restraint::Cubic(sigma) => lambda - sigma * norm(&s),
+            let mismatch = match regularization {
+                Regularization::Radius(radius) => lambda * (norm(&s) - radius),
+                Regularization::Cubic(sigma) => lambda - sigma * norm(&s),
             };
             prop_assert!(mismatch.abs() < 1e-6);
 
             let mut krylov = [0.0; 4];
-            let Ok(change) = solve_by_lanczos(product(&h), &g, restraint, 0.0, &mut krylov);
+            let Ok(change) = solve_by_lanczos(product(&h), &g, regularization, 0.0, &mut krylov);
             let best = dot(&g, &s) + 0.5 * dot(&s, &h.times_vector(&s));
             prop_assert!((change - best).abs() < 0.02 * best.abs());
         }

@@ -25,6 +25,21 @@ impl CgLimits {
     }
 }
 
+/// The relative residual at which to stop an iterative solve of Newton's equations. It falls with
+/// the gradient, which makes convergence superlinear (Dembo, Eisenstat and Steihaug, 1982).
+#[derive(Debug, Default)]
+pub(crate) struct Forcing {
+    largest: f64,
+}
+
+impl Forcing {
+    pub(crate) fn tolerance(&mut self, gradient: &[f64]) -> f64 {
+        let size = norm(gradient);
+        self.largest = self.largest.max(size);
+        (size / self.largest).powf(0.5).clamp(1e-6, 0.1)
+    }
+}
+
 /// Why the iteration stopped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum CgEnding {
@@ -55,6 +70,11 @@ pub(crate) struct TruncatedCg {
 }
 
 impl TruncatedCg {
+    /// The direction along which the last solve ended.
+    pub(crate) fn last_direction(&self) -> &[f64] {
+        &self.direction
+    }
+
     /// Minimises ½xᵀAx − bᵀx from x = 0.
     ///
     /// Along a direction of negative curvature x goes to the radius or, without one, as far as it

@@ -53,6 +53,15 @@ fn version_1_opens_whole() {
 }
 
 #[test]
+fn version_2_opens_whole() {
+    let statuses: Vec<Status> = open(include_str!("2/statuses.json"));
+    assert_eq!(
+        statuses,
+        [Status::Converged(Test::ScaledGradient), Status::Stalled(Stall::Diverging)]
+    );
+}
+
+#[test]
 fn a_solution_survives_json_with_numbers_that_json_lacks() {
     let mut solution = Lbfgs::new().history(true).minimize_autodiff(rosenbrock, &START).unwrap();
     (solution.condition, solution.multipliers) = (Some(f64::INFINITY), vec![f64::NEG_INFINITY]);

@@ -3,11 +3,12 @@
 use std::ops::ControlFlow;
 
 use super::subproblem::Subproblem;
-use crate::problem::constraints::{Limits, Program};
 use crate::problem::solve_inner;
 use crate::run::{Bounded, Solver, Stall, Status, Stop};
 use crate::smooth::TrustRegion;
+use crate::solvers::constrained::program::Program;
 use crate::solvers::constrained::scaling::{Point, Scaling};
+use crate::step::limits::Limits;
 use crate::step::linalg::{norm, norm_inf};
 
 const STRONG_PENALTY: f64 = 1e4;
@@ -15,6 +16,9 @@ const LARGEST_PENALTY: f64 = 1e16;
 
 /// The penalty grows tenfold unless the infeasibility falls to this share.
 const SUFFICIENT_PROGRESS: f64 = 0.25;
+
+/// A feasible iterate does not by itself call for a more accurate minimization than this.
+const FINEST: f64 = 1e-11;
 
 const INNER_ITERATIONS: usize = 500;
 
@@ -93,9 +97,8 @@ impl Iterate {
             self.penalty *= 10.0;
         }
         self.infeasibility = infeasibility;
-        let needed = 1e-3 * program.tolerance() * program.slope_unit() * scaling.objective;
         self.accuracy =
-            (0.1 * self.accuracy).min(0.1 * infeasibility).max(needed.min(0.1 * self.accuracy));
+            (0.1 * self.accuracy).min(0.1 * infeasibility).max(FINEST.min(0.1 * self.accuracy));
         Ok(())
     }
 

@@ -3,11 +3,11 @@
 mod iterate;
 mod subproblem;
 
-use super::driver::{self, Matrices, Method, Start};
-use super::scaling::{Scaling, Units};
+use super::driver::{self, Matrices, Method};
+use super::program::{Phase, Program, Start};
+use super::scaling::Scaling;
 use super::{Constrained, Constraints, SubjectTo};
 use crate::error::check_positive;
-use crate::problem::constraints::Program;
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver};
 use iterate::Iterate;
@@ -25,7 +25,7 @@ const DEFAULT_PENALTY: f64 = 10.0;
 ///
 /// An iteration is one such minimization, of at most 500 steps. Limit the work by
 /// [`max_evaluations`](Solver::max_evaluations) or [`max_time`](Solver::max_time).
-/// The [optimality test](super#the-optimality-test) is the family's.
+///
 ///
 /// ```
 /// use thalweg::prelude::*;
@@ -73,9 +73,8 @@ impl Method for AugmentedLagrangian {
         Matrices::None
     }
 
-    fn descend(&self, program: &mut Program, start: Start) -> Ending {
-        let scaling =
-            Scaling::new(program, &start.sample, Units { steepest: 1.0, relative: true })?;
+    fn descend(&self, program: &mut Program, start: Start) -> Phase {
+        let scaling = Scaling::new(program, &start.sample, 1.0)?;
         let y = start
             .multipliers
             .map_or(vec![0.0; scaling.rows.len()], |y| scaling.scaled_multipliers(&y));

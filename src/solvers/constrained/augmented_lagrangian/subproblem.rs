@@ -1,22 +1,22 @@
 //! The augmented Lagrangian, as an objective for the inner solver.
 
 use super::iterate::Iterate;
-use crate::problem::constraints::Program;
 use crate::problem::{Objective, Supplies};
 use crate::run::{Stall, Stop};
+use crate::solvers::constrained::program::Program;
 use crate::solvers::constrained::scaling::{Point, Scaling};
 use crate::step::linalg::axpy;
 
 /// f + yᵀt + ρ‖t‖²/2, where t is the distance of the constraints from their slacks.
-pub(super) struct Subproblem<'s, 'p, 'a> {
-    pub program: &'s mut Program<'p, 'a>,
+pub(super) struct Subproblem<'s, 'n, 'p, 'a> {
+    pub program: &'s mut Program<'n, 'p, 'a>,
     pub scaling: &'s Scaling,
     pub iterate: &'s Iterate,
     /// The last point, if everything is finite there.
     pub point: Option<Point>,
 }
 
-impl Subproblem<'_, '_, '_> {
+impl Subproblem<'_, '_, '_, '_> {
     pub fn visit(&mut self, w: &[f64]) -> Result<(), Stop> {
         if self.point.as_ref().is_none_or(|point| point.w != w) {
             self.point = self.scaling.evaluate(self.program, w)?;
@@ -25,7 +25,7 @@ impl Subproblem<'_, '_, '_> {
     }
 }
 
-impl Objective for Subproblem<'_, '_, '_> {
+impl Objective for Subproblem<'_, '_, '_, '_> {
     fn supplies(&self) -> Supplies {
         Supplies { gradient: true, hvp: true, hessian: false }
     }

@@ -6,8 +6,8 @@
 //! falls to zero on the way. So no feasible start is needed, and any guess of the faces will do.
 
 use super::working_set::{Face, WorkingSet};
-use crate::problem::constraints::{Limits, Sparse};
-use crate::step::linalg::{Cholesky, Matrix, all_finite, axpy, norm_inf};
+use crate::step::limits::Limits;
+use crate::step::linalg::{Cholesky, Matrix, Sparse, all_finite, axpy, norm_inf};
 
 /// A constraint is met if it misses by less than this share of its terms.
 const MET: f64 = 1e-13;

@@ -7,8 +7,7 @@ mod working_set;
 pub(super) use dual_active_set::{DualActiveSet, Outcome, Polytope};
 
 use crate::error::{check_finite, check_length, check_limits};
-use crate::problem::constraints::Sparse;
-use crate::step::linalg::{Matrix, dot};
+use crate::step::linalg::{Matrix, Sparse, dot};
 use crate::{Error, Status};
 
 /// A dense convex quadratic program: min ½xᵀHx + gᵀx with limits on Ax and on x.

@@ -5,13 +5,11 @@
 
 use super::{DualActiveSet, Outcome, Polytope};
 use crate::step::linalg::{Cholesky, Matrix, axpy, dot, norm_inf};
-use crate::{Error, Stall, Status, Test};
+use crate::termination::certificates;
+use crate::{Error, Stall, Status};
 
 /// The added curvature, as a share of what is natural for the variable.
 const PROXIMITY: f64 = 1e-7;
-
-/// The residuals at a solution, as a share of their terms.
-const TOLERANCE: f64 = 1e-10;
 
 const MOST_ROUNDS: usize = 500;
 
@@ -42,14 +40,15 @@ pub(super) fn solve(
         axpy(-1.0, &answer.x, &mut step);
         answer.x.clone_from(&solver.x);
         (answer.multipliers, answer.iterations) = (solver.multipliers(polytope), solver.iterations);
+        let (rows, at) =
+            ((&polytope.normals, &polytope.limits), (&*answer.x, &*answer.multipliers));
+        let optimal = || certificates::quadratic_program((hessian, gradient), rows, at);
         answer.status = match outcome {
             Outcome::Infeasible => Status::Infeasible,
             Outcome::Unfinished if solver.iterations >= most_iterations => Status::MaxIterations,
             Outcome::Unfinished => break,
             Outcome::Solved if is_ray(hessian, gradient, polytope, &step) => Status::Unbounded,
-            Outcome::Solved if is_optimal(hessian, gradient, polytope, &answer) => {
-                Status::Converged(Test::Kkt)
-            }
+            Outcome::Solved if let Some(status) = optimal() => status,
             Outcome::Solved => {
                 // A solution that is far away needs longer steps.
                 if norm_inf(&answer.x) > 100.0 * size {
@@ -95,27 +94,6 @@ fn prepare(
     let mut solver = DualActiveSet::new(shifted, &factor, polytope, &start.multipliers);
     solver.iterations = start.iterations;
     Ok((solver, weights))
-}
-
-/// Whether the constraints hold and the Lagrangian is stationary. The method keeps the rest of
-/// the optimality conditions throughout.
-fn is_optimal(hessian: &Matrix, gradient: &[f64], polytope: &Polytope, at: &Answer) -> bool {
-    let Polytope { normals, limits, .. } = polytope;
-    let mut slopes = hessian.times_vector(&at.x);
-    // A slope of the linear term must not be put down to rounding in another row.
-    let scale = |i: usize| {
-        norm_inf(if norm_inf(gradient) > 0.0 { hessian.row(i) } else { hessian.as_slice() })
-    };
-    let rounding = |i: usize| 1e-14 * scale(i) * norm_inf(&at.x);
-    let terms = norm_inf(&slopes).max(norm_inf(gradient));
-    axpy(1.0, gradient, &mut slopes);
-    let slopes = normals.add_transposed_times(&at.multipliers, slopes);
-    let is_met = |row: usize| {
-        let excess = limits.excess(row, normals.row_times(row, &at.x));
-        excess.abs() <= 100.0 * TOLERANCE * normals.row_norm(row) * norm_inf(&at.x)
-    };
-    (terms == 0.0 || (0..slopes.len()).all(|i| slopes[i].abs() <= TOLERANCE * terms + rounding(i)))
-        && (0..limits.len()).all(is_met)
 }
 
 /// Whether the objective falls linearly along a step that no constraint ever stops.

@@ -1,7 +1,6 @@
 //! The constraints that are held at their limits, and the factors that follow them.
 
-use crate::problem::constraints::Sparse;
-use crate::step::linalg::{Cholesky, Matrix, axpy, dot, norm};
+use crate::step::linalg::{Cholesky, Matrix, Sparse, axpy, dot, norm};
 
 /// A normal with less than this share outside the span of the others depends on them.
 const DEPENDENT: f64 = 1e-10;

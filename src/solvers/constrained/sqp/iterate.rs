@@ -4,15 +4,14 @@ use super::SqpHessian;
 use super::curvature::{Convexifier, update_bfgs};
 use super::merit::{Merit, advance};
 use super::subproblem::{Subproblem, linearized};
-use crate::problem::constraints::{Program, Sparse};
 use crate::run::{Stall, Stop};
-use crate::solvers::constrained::driver::Start;
-use crate::solvers::constrained::interior_point::restore_from;
-use crate::solvers::constrained::kkt::KktSystem;
+use crate::solvers::constrained::program::{Program, Start};
 use crate::solvers::constrained::quadratic::Polytope;
+use crate::solvers::constrained::restoration::restore_from;
 use crate::solvers::constrained::scaling::{Point, Scaling};
 use crate::solvers::constrained::slacks::Slacked;
-use crate::step::linalg::{Matrix, axpy, dot, norm, norm_inf};
+use crate::step::kkt::KktSystem;
+use crate::step::linalg::{Matrix, Sparse, axpy, dot, norm, norm_inf};
 
 /// The price of violation in the first elastic step, relative to the gradient. It then grows tenfold.
 const ELASTIC_PRICE: f64 = 100.0;

@@ -5,13 +5,11 @@ mod iterate;
 mod merit;
 mod subproblem;
 
-use std::ops::ControlFlow;
-
-use super::driver::{self, Matrices, Method, Start};
-use super::scaling::{Scaling, Units};
+use super::driver::{self, Matrices, Method};
+use super::program::{Phase, Program, Start};
+use super::scaling::Scaling;
 use super::{Constrained, Constraints, SubjectTo};
 use crate::Error;
-use crate::problem::constraints::Program;
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver};
 use iterate::Iterate;
@@ -30,7 +28,7 @@ const MATRICES: usize = 6;
 /// [`InteriorPoint`](super::InteriorPoint) finds a better point or shows that there is none.
 ///
 /// Active bounds hold exactly at its solutions, and it gains most from
-/// [`Constraints::warm_start`]. The [optimality test](super#the-optimality-test) is the family's.
+/// [`Constraints::warm_start`].
 ///
 /// ```
 /// use thalweg::prelude::*;
@@ -88,23 +86,14 @@ impl Method for Sqp {
         }
     }
 
-    fn descend(&self, program: &mut Program, mut start: Start) -> Ending {
-        loop {
-            let scaling =
-                Scaling::new(program, &start.sample, Units { steepest: 10.0, relative: true })?;
-            let mut iterate = Iterate::new(program, &scaling, start, self.hessian)?;
-            let multipliers = |iterate: &Iterate| scaling.user_multipliers(&iterate.multipliers);
-            program.pursue_until(
-                &mut iterate,
-                |iterate| (&iterate.point.sample, multipliers(iterate)),
-                |program, iterate| match scaling.is_outgrown(&iterate.point) {
-                    true => Ok(ControlFlow::Break(())),
-                    false => iterate.step(program, &scaling).map(ControlFlow::Continue),
-                },
-            )?;
-            start =
-                Start { multipliers: Some(multipliers(&iterate)), sample: iterate.point.sample };
-        }
+    fn descend(&self, program: &mut Program, start: Start) -> Phase {
+        let scaling = Scaling::new(program, &start.sample, 10.0)?;
+        let mut iterate = Iterate::new(program, &scaling, start, self.hessian)?;
+        program.pursue(
+            &mut iterate,
+            |iterate| (&iterate.point.sample, scaling.user_multipliers(&iterate.multipliers)),
+            |program, iterate| iterate.step(program, &scaling),
+        )
     }
 }
 

@@ -1,10 +1,10 @@
 //! Accepting steps by the merit function φ + ν‖h‖₂, and steering the radius and the barrier.
 
 use super::model::{Model, TO_BOUNDARY};
-use crate::problem::constraints::Program;
 use crate::run::{Stall, Stop};
-use crate::solvers::constrained::barrier::{self, Barrier};
-use crate::solvers::constrained::interior_point::restore_from;
+use crate::solvers::constrained::barrier::Barrier;
+use crate::solvers::constrained::program::Program;
+use crate::solvers::constrained::restoration::restore_from;
 use crate::solvers::constrained::scaling::Point;
 use crate::solvers::constrained::slacks::{Form, Slacked};
 use crate::step::linalg::{axpy, norm, norm_inf};
@@ -45,7 +45,7 @@ impl Iterate {
 
     /// Shrinks the radius until a step is accepted.
     pub fn step(&mut self, program: &mut Program, form: &Slacked) -> Result<(), Stop> {
-        self.update_barrier(barrier::floor(program, form.scaling.objective));
+        self.update_barrier(self.barrier.next_floor());
         // A multiplier of the wrong sign would make a convex problem look nonconvex.
         let signed = |(j, &y): (usize, &f64)| {
             if form.scaling.limits.room(j, 0.0, y).is_finite() { y } else { 0.0 }
@@ -63,7 +63,7 @@ impl Iterate {
         }
         if !program.is_clearly_infeasible(&self.point.sample)? {
             self.radius = 1.0;
-            let tightened = self.barrier.tighten(barrier::floor(program, form.scaling.objective));
+            let tightened = self.barrier.tighten(self.barrier.next_floor());
             return if tightened { self.linearize(form) } else { Err(Stall::NoDescent.into()) };
         }
         *self =

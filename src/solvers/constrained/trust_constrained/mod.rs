@@ -3,12 +3,12 @@
 mod iterate;
 mod model;
 
-use super::driver::{self, Matrices, Method, Start};
-use super::scaling::{Scaling, Units};
+use super::driver::{self, Matrices, Method};
+use super::program::{Phase, Program, Start};
+use super::scaling::Scaling;
 use super::slacks::Slacked;
 use super::{Constrained, Constraints, SubjectTo};
 use crate::error::check_positive;
-use crate::problem::constraints::Program;
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver};
 use iterate::Iterate;
@@ -27,7 +27,7 @@ const DEFAULT_RADIUS: f64 = 1.0;
 /// It departs from the paper in scaling the variables, like the slacks, by their
 /// distance from the bounds, so that these hold at every point, and in calling on the
 /// restoration phase of [`InteriorPoint`](super::InteriorPoint) when the violation
-/// stops falling. The [optimality test](super#the-optimality-test) is the family's.
+/// stops falling.
 ///
 /// ```
 /// use thalweg::prelude::*;
@@ -73,9 +73,8 @@ impl Method for TrustConstrained {
         Matrices::JacobianAndHessian
     }
 
-    fn descend(&self, program: &mut Program, start: Start) -> Ending {
-        let scaling =
-            Scaling::new(program, &start.sample, Units { steepest: 10.0, relative: true })?;
+    fn descend(&self, program: &mut Program, start: Start) -> Phase {
+        let scaling = Scaling::new(program, &start.sample, 10.0)?;
         let form = Slacked::new(program, scaling);
         let (point, mu) = form.begin(program, &start, None)?;
         let radius = self.initial_radius.unwrap_or(DEFAULT_RADIUS);

@@ -4,11 +4,10 @@
 
 use std::convert::Infallible;
 
-use crate::problem::constraints::Sparse;
 use crate::solvers::constrained::barrier::Barrier;
-use crate::solvers::constrained::kkt::{Blocks, KktSystem};
 use crate::solvers::constrained::scaling::Point;
-use crate::step::linalg::{axpy, dot, norm, scale};
+use crate::step::kkt::{Blocks, KktSystem};
+use crate::step::linalg::{Sparse, axpy, dot, norm, scale};
 use crate::step::subproblem::{CgLimits, TruncatedCg, distance_to_sphere};
 
 /// The share of the radius that the normal step may use.
@@ -100,8 +99,7 @@ impl Model {
             };
             diagonal[i] += z / distance;
         }
-        let mut walls = Sparse::zeros(0, diagonal.len());
-        diagonal.into_iter().enumerate().for_each(|entry| walls.push_row([entry]));
+        let walls = Sparse::diagonal(diagonal.into_iter());
         self.hessian =
             hessian.plus(&walls).map(|i, j, entry| entry * self.scales[i] * self.scales[j]);
     }

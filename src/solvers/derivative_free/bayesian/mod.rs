@@ -7,14 +7,14 @@ mod warp;
 
 use super::ask_tell::Source;
 use super::field::{Field, Minimum, Outcome, default_iterations};
-use super::neighbourhood::find_better;
 use super::space::Space;
 use super::{AskTell, MinimizeParallel};
 use crate::Error;
 use crate::error::check_setting;
 use crate::problem::{Minimize, Problem};
-use crate::run::{Bounded, Ending, Run, Seeded, Settings, Solver, Test};
+use crate::run::{Bounded, Ending, Run, Seeded, Settings, Solver};
 use crate::solvers::smooth::Lbfgs;
+use crate::termination::polling::{Poll, poll};
 pub use acquisition::Acquisition;
 pub(super) use planner::Planner;
 
@@ -131,11 +131,16 @@ impl Minimize for Bayesian {
                 return Ok(Outcome::Searching(None));
             }
             let sample = field.lowest();
-            let Some(better) = find_better(field, &sample)? else {
-                let test = Some(Test::Neighbourhood);
-                return Ok(Outcome::Converged(Minimum { sample, test, optimality: None }));
-            };
-            planner.tell(vec![better]);
+            match poll(field, &sample)? {
+                Poll::Better(better) => planner.tell(vec![better]),
+                Poll::Passed(test) => {
+                    return Ok(Outcome::Converged(Minimum {
+                        sample,
+                        test: Some(test),
+                        optimality: None,
+                    }));
+                }
+            }
             Ok(Outcome::Searching(None))
         })
     }

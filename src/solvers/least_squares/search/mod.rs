@@ -1,21 +1,17 @@
 //! The trust-region search that the least-squares and root solvers share.
 //!
 //! A [`Method`] proposes steps. The search tries them, adapts the radius, and
-//! decides what it means when none is left that helps.
+//! consults the judge.
 
-mod endgame;
-mod flat;
-mod optimality;
 mod steps;
 
-use endgame::Endgame;
-pub(crate) use optimality::measured_noise;
 pub(crate) use steps::{Region, Step, stride};
 
 use super::system::System;
 use crate::problem::residuals::{Linearization, Residuals, Sample};
-use crate::run::{Ending, Iterate, Status, Stop, Test, iterate};
-use crate::step::linalg::{axpy, dot, norm};
+use crate::run::{Ending, Iterate, Stall, Stop, Test, iterate};
+use crate::step::linalg::{axpy, dot, norm, random_signs};
+use crate::termination::least_squares::{Endgame, FitJudge, Resumption};
 
 const DEFAULT_TOLERANCE: f64 = 1e-10;
 
@@ -51,13 +47,19 @@ pub(crate) trait Method {
         Ok(None)
     }
 
-    fn assess<'s>(&self, search: &'s Search) -> Iterate<'s> {
-        search.assess()
+    /// The test that the point passes, if any.
+    fn test(&self, judge: FitJudge) -> Option<Test> {
+        judge.fit_test()
     }
 
-    /// The verdict on a point from which no step helps, if the search cannot go on.
-    fn conclude(&self, search: &mut Search, problem: &mut Residuals) -> Result<(), Stop> {
-        search.conclude(problem, Status::Converged(Test::Precision))
+    fn report<'s>(&self, judge: FitJudge<'s>) -> Iterate<'s> {
+        judge.iterate()
+    }
+
+    /// Ends the run at a point from which no step helps, unless the search can go on.
+    fn conclude(&self, search: &mut Search, problem: &mut Residuals) -> Result<Resumption, Stop> {
+        let is_singular = search.is_singular();
+        search.judge().conclude_fit(problem, is_singular)
     }
 }
 
@@ -86,48 +88,110 @@ pub(crate) struct Search {
     /// See [`Linearization::new`].
     caution: f64,
     endgame: Endgame,
+    /// The user's, if any.
+    scales: Option<Vec<f64>>,
+    passed: Option<Test>,
 }
 
-/// A step that was tried, and where it led.
-struct Trial {
-    sample: Sample,
-    decrease: f64,
-}
+/// The residuals at the end of a step, and how much lower their loss is.
+type Trial = (Sample, f64);
 
 impl Search {
     /// Runs from `x0`. Afterwards the search holds the last point.
     pub fn run(&mut self, method: &dyn Method, problem: &mut Residuals, x0: &[f64]) -> Ending {
         let model = problem.start(x0)?;
-        let start_value = model.sample.value;
+        let (start_value, scales) = (model.sample.value, problem.run.settings.scales.clone());
         *self = Self {
             model,
             scale: vec![0.0; x0.len()],
             longest: vec![0.0; x0.len()],
-            reach: vec![0.0; x0.len()],
+            reach: scales.clone().unwrap_or_else(|| vec![0.0; x0.len()]),
+            scales,
             tolerance: problem.run.tolerance_or(DEFAULT_TOLERANCE),
             start_value,
             caution: 1.0,
             ..Self::default()
         };
         self.refresh(method, problem);
-        self.widen_reaches(problem)?;
+        if let Some(sizes) = self.judge().wider_sizes(problem)? {
+            self.reach = sizes;
+        }
         self.start_afresh();
-        iterate(
+        self.assess(method, problem)?;
+        let ending = iterate(
             problem,
             self,
-            |_, search| Ok(method.assess(search)),
+            |_, search| Ok(method.report(search.judge()).judged(search.passed)),
             |problem, search| {
                 if let Some(model) = method.shortcut(search, problem)? {
-                    search.restart_at(model);
+                    search.restart_at(method, problem, model);
                 } else if search.endgame.is_exhausted() || !search.advance(method, problem)? {
-                    method.conclude(search, problem)?;
-                } else {
-                    return Ok(());
+                    let resumption = method.conclude(search, problem)?;
+                    search.resume(method, problem, resumption)?;
                 }
-                search.refresh(method, problem);
-                Ok(())
+                search.assess(method, problem)
             },
-        )
+        );
+        self.judge().explain(&mut problem.run);
+        ending
+    }
+
+    pub fn judge(&self) -> FitJudge<'_> {
+        FitJudge {
+            model: &self.model,
+            active: &self.held,
+            full_step: &self.full_step,
+            sizes: &self.reach,
+            longest: &self.longest,
+            scales: self.scales.as_deref(),
+            tolerance: self.tolerance,
+            start_value: self.start_value,
+        }
+    }
+
+    /// Asks the judge about the point, and goes on from any better one that it finds.
+    fn assess(&mut self, method: &dyn Method, problem: &mut Residuals) -> Result<(), Stop> {
+        self.passed = method.test(self.judge());
+        if self.passed.is_some() && !problem.square {
+            let is_singular = self.is_singular();
+            if let Some(sample) = self.judge().doubt(problem, is_singular)? {
+                self.passed = None;
+                self.resume(method, problem, Resumption::From(sample))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the free columns of J, scaled to length 1, have a singular value below about λ. Then
+    /// qᵀ(JᵀJ + λ²I)⁻¹q is of the order 1/λ² for a random q.
+    fn is_singular(&mut self) -> bool {
+        const DAMPING: f64 = 1e-6;
+        let mut penalties = self.plain_region().penalties;
+        axpy(DAMPING, &self.model.norms, &mut penalties);
+        let mut form = |round: usize| {
+            let q = random_signs(round, self.model.norms.iter().copied());
+            self.system.inverse_form(&self.model, &penalties, &q)
+        };
+        form(0) + form(1) > 1e-4 / (DAMPING * DAMPING)
+    }
+
+    fn resume(
+        &mut self,
+        method: &dyn Method,
+        problem: &mut Residuals,
+        how: Resumption,
+    ) -> Result<(), Stop> {
+        let model = match how {
+            Resumption::From(sample) => {
+                problem.linearize(sample, self.caution)?.ok_or(Stall::NoDescent)?
+            }
+            Resumption::WithSizes(sizes) => {
+                self.reach = sizes;
+                std::mem::take(&mut self.model)
+            }
+        };
+        self.restart_at(method, problem, model);
+        Ok(())
     }
 
     /// Lets the first step change the variables by about their own size. Where
@@ -139,9 +203,10 @@ impl Search {
     }
 
     /// Goes on from a point that no step led to.
-    pub fn restart_at(&mut self, model: Linearization) {
+    fn restart_at(&mut self, method: &dyn Method, problem: &Residuals, model: Linearization) {
         self.model = model;
         self.start_afresh();
+        self.refresh(method, problem);
     }
 
     /// ‖Dp‖.
@@ -180,7 +245,7 @@ impl Search {
 
     /// Shrinks the region until a step is accepted, and says whether one was.
     fn advance(&mut self, method: &dyn Method, problem: &mut Residuals) -> Result<bool, Stop> {
-        let blur = self.blur();
+        let noise = self.judge().noise_level();
         for _ in 0..MOST_FAILURES {
             let step = method.step(self, problem.limits());
             let x = problem.moved(self.model.x(), &step.change);
@@ -190,27 +255,28 @@ impl Search {
             if !(predicted > 0.0 && predicted.is_finite()) {
                 return Ok(false);
             }
-            let Some(mut trial) = self.try_point(problem, x)? else {
+            let Some(mut trial) = self.judge().trial(problem, x)? else {
                 self.radius = 0.1 * step.length.min(self.radius);
                 continue;
             };
-            if predicted > blur && trial.decrease < GOOD * predicted {
+            if predicted > noise && trial.1 < GOOD * predicted {
                 trial = self.amended(method, problem, &step, trial)?;
             }
 
-            let Trial { sample, decrease } = trial;
-            let blurred = predicted.max(decrease) <= blur && self.endgame.tolerates(decrease, blur);
+            let (sample, decrease) = trial;
+            let is_hidden =
+                predicted.max(decrease) <= noise && self.endgame.tolerates(decrease, noise);
             let mut ratio = decrease / predicted;
             let caution = (self.caution * if ratio >= GOOD { 0.5 } else { 4.0 }).clamp(1e-6, 1.0);
             let slope = dot(&self.model.gradient, &change);
             let mut next = None;
-            if blurred || ratio > ACCEPTABLE {
+            if is_hidden || ratio > ACCEPTABLE {
                 problem.borrow_jacobian(&mut self.model);
                 next = problem.linearize(sample, caution)?;
                 ratio = match &next {
                     None => f64::NEG_INFINITY,
                     // Values no longer tell which point is lower, but slopes still do.
-                    Some(next) if blurred => {
+                    Some(next) if is_hidden => {
                         -slope.midpoint(dot(&next.gradient, &change)) / predicted
                     }
                     Some(_) => ratio,
@@ -220,20 +286,13 @@ impl Search {
             if let Some(next) = next.filter(|_| ratio > ACCEPTABLE) {
                 (self.model, self.caution) = (next, caution);
                 self.refresh(method, problem);
-                let signs = self.signs_of_progress(expanding);
-                self.endgame.record(decrease, blurred, signs);
+                let signs = self.judge().signs_of_progress(self.length(&self.full_step), expanding);
+                self.endgame.record(decrease, is_hidden, signs);
                 return Ok(true);
             }
             problem.return_jacobian(&mut self.model)?;
         }
         Ok(false)
-    }
-
-    fn try_point(&self, problem: &mut Residuals, x: Vec<f64>) -> Result<Option<Trial>, Stop> {
-        Ok(problem.sample(x)?.map(|sample| {
-            let decrease = problem.loss.decrease(&self.model.sample.residuals, &sample.residuals);
-            Trial { sample, decrease }
-        }))
     }
 
     /// The better of a trial and the method's second try.
@@ -244,11 +303,11 @@ impl Search {
         step: &Step,
         first: Trial,
     ) -> Result<Trial, Stop> {
-        let Some(change) = method.amend(self, step, &first.sample) else {
+        let Some(change) = method.amend(self, step, &first.0) else {
             return Ok(first);
         };
-        let second = self.try_point(problem, problem.moved(self.model.x(), &change))?;
-        Ok(second.filter(|second| second.decrease > first.decrease).unwrap_or(first))
+        let second = self.judge().trial(problem, problem.moved(self.model.x(), &change))?;
+        Ok(second.filter(|second| second.1 > first.1).unwrap_or(first))
     }
 
     /// Says whether the radius grew. `share` is the predicted decrease over that

@@ -71,6 +71,11 @@ pub(crate) fn stride(x: &[f64], direction: &[f64], limits: &[(f64, f64)]) -> f64
 }
 
 impl Search {
+    /// The variables that are not held.
+    pub fn free(&self) -> impl Iterator<Item = usize> {
+        (0..self.held.len()).filter(|&j| !self.held[j])
+    }
+
     /// The region ‖Dp‖ ≤ radius, over the variables that are not held.
     pub fn plain_region(&self) -> Region {
         let penalty = |&held: &bool| if held { f64::INFINITY } else { 0.0 };

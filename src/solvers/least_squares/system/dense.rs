@@ -41,8 +41,8 @@ impl Dense {
         let (r, q) = match triangle_from_gram(model) {
             Some(r) => (r, None),
             None => {
-                let q = Qr::new(&model.jacobian.to_matrix(&model.normalizers()))?;
-                (q.r().clone(), Some(q))
+                let (q, r) = Qr::reduce(&model.jacobian.to_matrix(&model.normalizers()))?;
+                (r, Some(q))
             }
         };
         // Reflections spread the rounding of a large residual over all entries. The

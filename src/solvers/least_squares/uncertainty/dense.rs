@@ -15,7 +15,7 @@ pub(super) struct DenseInverse {
 
 impl DenseInverse {
     pub fn new(jacobian: &Matrix, rank_tolerance: f64) -> Option<Self> {
-        let Svd { mut values, right, .. } = Svd::new(Qr::new(jacobian)?.r())?;
+        let Svd { mut values, right, .. } = Svd::new(&Qr::reduce(jacobian)?.1)?;
         let noise = rank_tolerance * values.first()?;
         values.retain(|&value| value > noise);
         let vectors = Matrix::from_fn(values.len(), right.columns(), |k, j| right[(k, j)]);

@@ -6,11 +6,13 @@ use std::ops::ControlFlow;
 use super::{Admm, Tuning};
 use crate::Error;
 use crate::error::{check_finite, check_length};
-use crate::run::{self, Ending, Observed, Run, Solution, Solver, Stall, Status, Stop, Test};
-use crate::solvers::proximal::balance::{Balance, Gauge, Residual};
+use crate::run::{self, Ending, Observed, Run, Solution, Solver, Stall, Status, Stop};
+use crate::solvers::proximal::balance::Balance;
 use crate::solvers::proximal::operator::{Operator, check_operand};
-use crate::solvers::proximal::walk::{Finding, Patience, Progress};
+use crate::solvers::proximal::walk::{Finding, Progress, stagnation};
 use crate::step::linalg::{all_finite, distance, norm, norm_inf, scale};
+use crate::termination::certificates::{self, RelativeResidual, Residual};
+use crate::termination::stagnation::Stagnation;
 
 const DEFAULT_TOLERANCE: f64 = 1e-8;
 /// A violation that outlasts a growth of ρ by this factor is there to stay.
@@ -174,10 +176,10 @@ fn solve(split: &mut Split, coupling: Coupling, tuning: Tuning, start: &[f64]) -
         bz: zeros.clone(),
         u: zeros,
         gain: 0.0,
-        gauges: Default::default(),
+        residuals: Default::default(),
         finding: Finding::new(f64::INFINITY, None),
         balance: Balance::default(),
-        patience: Patience::new(),
+        stagnation: stagnation(),
     };
     if !state.value.is_finite() {
         return Err(Error::not_finite("the objective", None).into());
@@ -208,10 +210,10 @@ struct State<'c> {
     /// The most that Aᵀ has been seen to stretch a vector.
     gain: f64,
     /// The primal and the dual residual.
-    gauges: [Gauge; 2],
+    residuals: [RelativeResidual; 2],
     finding: Finding,
     balance: Balance,
-    patience: Patience,
+    stagnation: Stagnation<3>,
 }
 
 impl State<'_> {
@@ -231,9 +233,9 @@ impl State<'_> {
     }
 
     fn step(&mut self, split: &mut Split) -> Result<(), Stop> {
-        if self.patience.progress() == Progress::Stuck {
+        if self.stagnation.progress() == Progress::Stuck {
             let hopeless = self.rho > HOPELESS * self.tuning.rho.unwrap_or(1.0)
-                && self.gauges[0].error() > DEFAULT_TOLERANCE.sqrt();
+                && self.residuals[0].error() > DEFAULT_TOLERANCE.sqrt();
             return Err(if hopeless { Status::Infeasible.into() } else { Stall::NoDescent.into() });
         }
         split.run.charge()?;
@@ -259,11 +261,11 @@ impl State<'_> {
         let moved = distance(&self.bz, &last_bz).max(f64::EPSILON * norm(&self.bz));
         let dual = Residual { size: moved, terms: norm(&self.u) };
         if self.tuning.adaptive
-            && let Some(factor) = self.balance.factor(self.gauges[0].now, dual)
+            && let Some(factor) = self.balance.factor(self.residuals[0].now, dual)
         {
             self.rho *= factor;
             scale(1.0 / factor, &mut self.u);
-            self.patience.forgive();
+            self.stagnation.forgive();
         }
         Ok(())
     }
@@ -271,26 +273,27 @@ impl State<'_> {
     fn test(&mut self, run: &mut Run, x_target: &[f64]) {
         let residual = self.residual();
         let terms = norm(&self.ax).max(norm(&self.bz)).max(norm(self.coupling.c));
-        self.gauges[0].read(norm(&residual), terms);
+        self.residuals[0].read(norm(&residual), terms);
         // The x-step made ∇f(x) = ρAᵀ(target − Ax). Under a huge ρ, rounding hides that.
         let imbalance = self.force(&self.each(|i| x_target[i] - self.ax[i] + self.u[i]));
         let rounding = f64::EPSILON * self.force(&self.ax);
         // The terms of Aᵀy may cancel, so they are measured as ‖A‖‖y‖, by a lower estimate of ‖A‖.
         self.gain = self.gain.max(self.force(&self.ax) / (self.rho * norm(&self.ax)));
         let pull = self.force(&self.u).max(self.gain * self.rho * norm(&self.u));
-        self.gauges[1].read(imbalance.max(rounding), pull);
+        self.residuals[1].read(imbalance.max(rounding), pull);
 
         let tolerance = run.tolerance_or(DEFAULT_TOLERANCE);
-        let [primal, dual] = self.gauges.map(Gauge::error);
-        let holds = primal <= tolerance && dual <= tolerance && self.value.is_finite();
+        let [primal, dual] = self.residuals.map(RelativeResidual::error);
+        let passed =
+            certificates::primal_dual(self.residuals, tolerance).filter(|_| self.value.is_finite());
         self.finding = Finding {
             violation: norm_inf(&residual),
             residual: primal,
-            ..Finding::new(primal.max(dual), holds.then_some(Test::PrimalDual))
+            ..Finding::new(primal.max(dual), passed)
         };
-        self.patience.record(self.value, self.finding);
+        self.stagnation.record([self.value, self.finding.optimality, primal]);
         run.feasible = tolerance * terms;
-        if run.offer(self.finding.at(&self.both, self.value)) || holds {
+        if run.offer(self.finding.at(&self.both, self.value)) || passed.is_some() {
             run.solution.multipliers = self.each(|i| self.rho * self.u[i]);
         }
     }

@@ -2,15 +2,19 @@
 
 use super::Tuning;
 use crate::problem::Problem;
-use crate::run::{Ending, Stop, Test};
-use crate::solvers::proximal::balance::{Balance, Gauge, Residual};
+use crate::run::{Ending, Stop};
+use crate::solvers::proximal::balance::Balance;
 use crate::solvers::proximal::composite::{Composite, Point};
 use crate::solvers::proximal::step_size::StepSize;
 use crate::solvers::proximal::walk::{Finding, Method, Progress, walk};
 use crate::step::linalg::{distance, dot, norm, scale};
+use crate::termination::certificates::{RelativeResidual, Residual};
+use crate::termination::penalized::Claim;
 
 /// ρ stays above this share of the trace, so that a singular matrix plus ρI can be factored.
 const LEAST_SHIFT: f64 = 1e-12;
+/// The share of their past at which the residuals call for the judge, unless a tolerance is set.
+const AGREEMENT: f64 = 1e-7;
 
 /// The smooth side of the splitting. The vectors of this process's blocks lie end to end.
 pub(crate) trait Blocks {
@@ -71,8 +75,8 @@ pub(crate) fn alternate(
         x,
         u,
         last_z: start.x.clone(),
-        primal: Gauge::default(),
-        dual: Gauge::default(),
+        primal: RelativeResidual::default(),
+        dual: RelativeResidual::default(),
         balance: Balance::default(),
     };
     state.primal.largest = norm(&start.x);
@@ -101,8 +105,8 @@ struct State<'b> {
     u: Vec<f64>,
     centres: Vec<f64>,
     last_z: Vec<f64>,
-    primal: Gauge,
-    dual: Gauge,
+    primal: RelativeResidual,
+    dual: RelativeResidual,
     balance: Balance,
 }
 
@@ -168,19 +172,17 @@ impl Method for State<'_> {
         progress: Progress,
     ) -> Result<Finding, Stop> {
         let step = 1.0 / (self.rho * self.blocks.count() as f64);
-        let mut finding = composite.stationarity(point, step, progress)?;
-        let share = |gauge: Gauge| gauge.now.size / gauge.largest.max(f64::MIN_POSITIVE);
+        let share = |of: RelativeResidual| of.now.size / of.largest.max(f64::MIN_POSITIVE);
         let residual = share(self.primal).max(share(self.dual));
-        // The start has no residuals, and must not set a low that no step can beat.
-        finding.residual = if residual > 0.0 { residual } else { f64::INFINITY };
-        finding.is_retuned = self.tuning.adaptive && self.balance.has_just_changed();
-        if finding.passed == Some(Test::Gradient) {
-            finding.passed = if residual <= composite.problem.gradient_tolerance() {
-                Some(Test::PrimalDual)
-            } else {
-                (progress != Progress::Steady).then_some(Test::Gradient)
-            };
-        }
-        Ok(finding)
+        let agree = residual <= composite.problem.run.tolerance_or(AGREEMENT);
+        // In a run that has slowed, the point may be right though the multipliers are not.
+        let residuals_vanish = (agree || progress == Progress::Steady).then_some(agree);
+        let claim = Claim { progress, step, residuals_vanish, coupling: None };
+        Ok(Finding {
+            // The start has no residuals, and must not set a low that no step can beat.
+            residual: if residual > 0.0 { residual } else { f64::INFINITY },
+            is_retuned: self.tuning.adaptive && self.balance.has_just_changed(),
+            ..composite.assess(point, claim, |_| 0.0)?.into()
+        })
     }
 }

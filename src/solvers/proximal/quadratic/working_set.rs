@@ -7,13 +7,13 @@
 use super::extrapolation::Extrapolation;
 use super::gap::{FreeVariables, duality_gap};
 use super::{Form, Quadratic};
-use crate::run::{Stop, Test};
+use crate::run::Stop;
 use crate::solvers::proximal::composite::{Composite, Point};
-use crate::solvers::proximal::coordinate_descent::Coordinates;
+use crate::solvers::proximal::coordinates::Coordinates;
 use crate::solvers::proximal::walk::{Finding, Method, Progress};
 use crate::step::linalg::wide::{axpy, dot};
+use crate::termination::certificates;
 
-const DEFAULT_GAP: f64 = 1e-12;
 /// This many variables may join any working set, and a larger one may treble.
 const FIRST_ENTRANTS: usize = 100;
 /// A working set is solved until its moves are this share of the largest at its start, times the
@@ -182,19 +182,17 @@ impl Method for WorkingSet<'_> {
         progress: Progress,
     ) -> Result<Finding, Stop> {
         let Some(weights) = &self.weights else {
-            return composite.stationarity(point, 0.0, progress);
+            return Finding::of(composite, point, 0.0, progress);
         };
         // Until the free variables are fitted, the only dual point to hand is 0.
         let gap = if self.is_fitted { duality_gap(point, weights) } else { point.value() };
-        let limit = composite.problem.run.tolerance_or(DEFAULT_GAP) * point.value();
+        let limit = certificates::lasso_limit(&composite.problem.run, point.value());
         self.way_to_go = limit / gap;
-        if gap <= limit {
-            return Ok(Finding::new(gap, Some(Test::DualityGap)));
+        let passed = certificates::duality_gap(gap, limit);
+        if passed.is_some() || progress == Progress::Steady {
+            return Ok(Finding::new(gap, passed));
         }
-        let passed = match progress {
-            Progress::Steady => None,
-            _ => composite.stationarity(point, 0.0, progress)?.passed,
-        };
-        Ok(Finding::new(gap, passed.and(Some(Test::Precision))))
+        // Rounding in the dual point can keep the gap open at the minimum.
+        Ok(Finding { optimality: gap, ..Finding::of(composite, point, 0.0, progress)? })
     }
 }

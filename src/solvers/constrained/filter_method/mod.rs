@@ -1,0 +1,8 @@
+//! One step of Wächter and Biegler's method, for the program or for its restoration phase.
+
+mod filter;
+mod iterate;
+mod line_search;
+mod newton;
+
+pub(super) use iterate::Iterate;

@@ -1,0 +1,138 @@
+//! The first-order conditions at a point, each against the size of its own terms.
+
+use crate::problem::constraints::{Nlp, Sample};
+use crate::run::Stop;
+use crate::step::limits::room;
+use crate::termination::scales::Travel;
+
+/// The violation that counts as none, as a share of the constraint's terms.
+const FEASIBLE: f64 = 1e-11;
+/// What the objective may owe to the room before one limit, as a share of its size.
+const GAP: f64 = 1e-8;
+/// A run that is stuck may have this many times as much of either.
+const LENIENCE: (f64, f64) = (100.0, 10.0);
+/// A limit is active only if the room before it is below this share of its constraint's range.
+const NEAR: f64 = 1e-3;
+
+/// The active set at a point, and what its multipliers leave of the gradient.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Conditions {
+    /// The multipliers of the active constraints, and zero for the rest.
+    pub multipliers: Vec<f64>,
+    /// ∇f + Jᵀy for those.
+    pub slopes: Vec<f64>,
+    /// Which variables are fixed, or pressed against a bound.
+    pub on_bound: Vec<bool>,
+    /// |∇f| + |J|ᵀ|y|.
+    pub loads: Vec<f64>,
+    /// Φ, the size of the objective, and the range that it has covered.
+    pub objective: f64,
+    pub range: f64,
+    /// For each variable its size, and the larger of that and its travel.
+    pub sizes: Vec<f64>,
+    pub reaches: Vec<f64>,
+    /// For each constraint, Tⱼ = Σᵢ|Jⱼᵢ|·sizeᵢ and Rⱼ = Σᵢ|Jⱼᵢ|·reachᵢ.
+    pub terms: Vec<f64>,
+    pub ranges: Vec<f64>,
+    /// The largest violation over Tⱼ, and its constraint.
+    pub infeasibility: (f64, usize),
+    /// The most of that which counts as none.
+    pub feasible: f64,
+    /// The largest product of a multiplier and the room before its limit.
+    pub gap: f64,
+}
+
+impl Conditions {
+    /// `looseness` multiplies the tolerances, as a user's `tolerance` asks.
+    pub fn new(
+        nlp: &mut Nlp,
+        travel: &Travel,
+        (sample, y): (&Sample, &[f64]),
+        (looseness, is_stuck): (f64, bool),
+    ) -> Result<Self, Stop> {
+        let Sample { x, value, constraints, gradient, .. } = sample;
+        let lenience = if is_stuck { LENIENCE } else { (1.0, 1.0) };
+        let (feasible, gap) = (
+            FEASIBLE * lenience.0.max(looseness * looseness).min(1e7),
+            GAP * lenience.1.max(looseness),
+        );
+        let variation: f64 = gradient.iter().zip(x).map(|(g, x)| (g * x).abs()).sum();
+        let range = (nlp.problem.run.solution.start_value - value).abs().max(variation);
+        let objective = value.abs().min(range).max(1e-3 * variation);
+
+        let mut loads = nlp.column_sizes(sample, y)?;
+        loads.iter_mut().zip(gradient).for_each(|(load, g)| *load += g.abs());
+        let run = &nlp.problem.run;
+        let bounds = run.bounds;
+        let reach = |i: usize| travel.reach(i, x[i]).max(run.stated_scale(i).unwrap_or(0.0));
+        let reaches: Vec<f64> = (0..x.len()).map(reach).collect();
+        let size =
+            |i| travel.loaded_size(run, (i, x[i]), objective, [0.0, loads[i]]).min(reaches[i]);
+        let sizes: Vec<f64> = (0..x.len()).map(size).collect();
+        let (mut terms, ranges) =
+            (nlp.row_sizes(sample, &sizes)?, nlp.row_sizes(sample, &reaches)?);
+        let magnitudes = nlp.row_sizes(sample, x)?;
+
+        let is_active = |multiplier: f64, room: f64, terms: f64, range: f64| {
+            room <= feasible * terms + 1e-14 * range
+                || room <= NEAR * range && multiplier.abs() * room <= gap * objective
+        };
+        let (mut multipliers, mut infeasibility, mut largest_gap) = (y.to_vec(), (0.0, 0), 0.0_f64);
+        for (j, &c) in constraints.iter().enumerate() {
+            let (excess, room) = (nlp.limits.excess(j, c), nlp.limits.room(j, c, y[j]));
+            // Terms that add up to a limit other than zero cannot all vanish.
+            if excess != 0.0 && c != excess {
+                terms[j] = terms[j].min(1e3 * magnitudes[j].max((c - excess).abs()));
+            }
+            let violation = excess.abs() - 4.0 * f64::EPSILON * c.abs();
+            if violation > infeasibility.0 * terms[j] {
+                infeasibility = (violation / terms[j], j);
+            }
+            largest_gap = largest_gap.max(y[j].abs() * room.min(ranges[j]));
+            if !is_active(y[j], room, terms[j].max(c.abs()), ranges[j]) {
+                multipliers[j] = 0.0;
+            }
+        }
+        let slopes = nlp.slopes(sample, &multipliers)?;
+        let on_bound = |i: usize| {
+            let room = room(bounds.of(i), x[i], -slopes[i]);
+            bounds.width(i) <= 16.0 * f64::EPSILON * x[i].abs()
+                || slopes[i] != 0.0 && is_active(slopes[i], room, sizes[i], reaches[i])
+        };
+        let on_bound = (0..x.len()).map(on_bound).collect();
+        let gap = largest_gap;
+        Ok(Self {
+            multipliers,
+            slopes,
+            on_bound,
+            loads,
+            objective,
+            range,
+            sizes,
+            reaches,
+            terms,
+            ranges,
+            infeasibility,
+            feasible,
+            gap,
+        })
+    }
+
+    /// Whether constraint `j` is active.
+    pub fn binds(&self, nlp: &Nlp, j: usize) -> bool {
+        self.multipliers[j] != 0.0 || nlp.limits.is_equality(j)
+    }
+
+    pub fn is_feasible(&self) -> bool {
+        self.infeasibility.0 <= self.feasible
+    }
+
+    /// The slopes of the variables that no bound holds, and zero for the rest.
+    pub fn free_slopes(&self) -> Vec<f64> {
+        self.slopes
+            .iter()
+            .zip(&self.on_bound)
+            .map(|(&slope, &held)| if held { 0.0 } else { slope })
+            .collect()
+    }
+}

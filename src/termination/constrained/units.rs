@@ -1,0 +1,146 @@
+//! A typical size for each variable of a nonlinear program, from its start alone.
+//!
+//! Every rule here scales with the user's units, so that a solver sees the same program in any.
+
+use crate::problem::constraints::{Nlp, Sample};
+use crate::run::Stop;
+use crate::step::linalg::Sparse;
+use crate::termination::scales::median;
+
+/// How often sizes pass from variables to functions and back.
+const SWEEPS: usize = 4;
+/// A start says only "about zero" if the functions call for a move of this many times its size.
+const FAR: f64 = 1e4;
+
+/// The user's `scales`, or else |x₀|. A variable that starts at about zero gets the least size at
+/// which it matters as much as the others do in some function, or else that of its box. Without
+/// `matrices`, it gets the median size of the others.
+pub(crate) fn typical_sizes(
+    nlp: &mut Nlp,
+    start: &Sample,
+    matrices: bool,
+) -> Result<Vec<f64>, Stop> {
+    if let Some(scales) = &nlp.problem.run.settings.scales {
+        return Ok(scales.clone());
+    }
+    let (x, bounds) = (&start.x, nlp.problem.run.bounds);
+    // Zero stands for a size that is not known.
+    let mut sizes: Vec<f64> = x.iter().map(|x| if x.is_normal() { x.abs() } else { 0.0 }).collect();
+    let mut terms = nlp.row_sizes(start, x)?;
+    terms.push(start.gradient.iter().zip(x).map(|(g, x)| (g * x).abs()).sum());
+    let common = median(sizes.iter().copied());
+    let is_about_zero = matrices && is_about_zero(nlp, start, &terms)?;
+    if is_about_zero {
+        sizes.fill(0.0);
+    }
+    let is_incomplete =
+        |sizes: &[f64]| (0..x.len()).any(|i| sizes[i] == 0.0 && bounds.width(i) > 0.0);
+    if matrices && is_incomplete(&sizes) {
+        let mut slopes = start.jacobian.clone().map_or_else(|| nlp.jacobian(x), Ok)?;
+        slopes.push_row(start.gradient.iter().copied().enumerate());
+        for sweep in 0..SWEEPS {
+            // At about zero the slopes of products are tiny too, and would pass on tiny sizes.
+            let known = if is_about_zero { vec![0.0; x.len()] } else { sizes.clone() };
+            let functions = function_sizes(nlp, (start, &terms), &slopes, &known);
+            let mut least = vec![f64::INFINITY; x.len()];
+            for (j, size) in functions.iter().enumerate() {
+                slopes.row(j).for_each(|(i, slope)| lower(&mut least[i], size / slope));
+            }
+            if sweep == 1 || sweep == 0 && (!nlp.linear || sizes.iter().all(|&size| size == 0.0)) {
+                lower_by_curvature(nlp, start, (functions, &known), &mut least)?;
+            }
+            for (i, size) in sizes.iter_mut().enumerate().filter(|(_, size)| **size == 0.0) {
+                if (least[i].is_finite() || sweep > 0) && least[i].min(bounds.width(i)).is_finite()
+                {
+                    *size = least[i].min(bounds.width(i)).max(x[i].abs());
+                }
+            }
+            if !is_incomplete(&sizes) {
+                break;
+            }
+        }
+    }
+    // Along a long chain of equations, the few that were reached say little of the rest.
+    if 2 * (0..x.len()).filter(|&i| sizes[i] == 0.0).count() > x.len()
+        && common.is_some()
+        && !is_about_zero
+    {
+        sizes = x.iter().map(|x| x.abs()).collect();
+    }
+    let common = common.filter(|_| !is_about_zero).or(median(sizes.iter().copied())).unwrap_or(1.0);
+    for (i, size) in sizes.iter_mut().enumerate().filter(|(_, size)| **size == 0.0) {
+        *size = Some(bounds.width(i).min(common).max(x[i].abs()))
+            .filter(|size| size.is_normal())
+            .unwrap_or(common);
+    }
+    Ok(sizes)
+}
+
+/// Whether some constraint is violated by far more than its `terms`, or else the objective's value
+/// dwarfs its own and its minimum along x lies as far out.
+fn is_about_zero(nlp: &mut Nlp, start: &Sample, terms: &[f64]) -> Result<bool, Stop> {
+    let is_far = |size: f64, terms: f64| terms > 0.0 && size.abs() > FAR * terms;
+    if start.constraints.iter().enumerate().any(|(j, &c)| is_far(nlp.limits.excess(j, c), terms[j]))
+    {
+        return Ok(true);
+    }
+    let slope = terms[terms.len() - 1];
+    if !is_far(start.value, slope) {
+        return Ok(false);
+    }
+    let curved = nlp.hvp(&start.x, 1.0, &[], &start.x)?;
+    Ok(is_far(slope, curved.iter().zip(&start.x).map(|(h, x)| (h * x).abs()).sum()))
+}
+
+/// The size of each constraint, and then of the objective: its largest known term, or the distance
+/// to its limits unless the start's own `terms` explain that. It is zero if nothing shows it.
+fn function_sizes(
+    nlp: &Nlp,
+    (start, terms): (&Sample, &[f64]),
+    slopes: &Sparse,
+    sizes: &[f64],
+) -> Vec<f64> {
+    let size = |j: usize| {
+        let largest = slopes.row(j).map(|(i, slope)| (slope * sizes[i]).abs()).fold(0.0, f64::max);
+        let distances = match start.constraints.get(j) {
+            Some(value) => [value - nlp.limits.lower[j], nlp.limits.upper[j] - value],
+            None => [if largest > 0.0 { 0.0 } else { start.value }; 2],
+        };
+        let distances =
+            distances.into_iter().map(f64::abs).filter(|&d| d.is_normal() && d > 10.0 * terms[j]);
+        largest.max(distances.reduce(f64::min).unwrap_or(0.0))
+    };
+    (0..slopes.rows()).map(size).collect()
+}
+
+/// Takes in the moves over which the curvature would change the `functions` by their sizes. Until the
+/// objective has known terms, that is also the move over which its curvature would cancel its slope.
+fn lower_by_curvature(
+    nlp: &mut Nlp,
+    start: &Sample,
+    (mut functions, sizes): (Vec<f64>, &[f64]),
+    least: &mut [f64],
+) -> Result<(), Stop> {
+    functions.iter_mut().filter(|size| **size > 0.0).for_each(|size| *size = size.recip());
+    let weight = functions.pop().unwrap_or(0.0);
+    if weight == 0.0 || sizes.iter().all(|&size| size == 0.0) {
+        let hessian = nlp.hessian(&start.x, 1.0, &vec![0.0; functions.len()])?;
+        let moves = (0..least.len()).map(|i| (i, start.gradient[i] / hessian.diagonal_entry(i)));
+        moves
+            .filter(|&(i, length)| length.abs() > FAR * start.x[i].abs())
+            .for_each(|(i, length)| lower(&mut least[i], length));
+    }
+    let hessian = nlp.hessian(&start.x, weight, &functions)?;
+    for (i, least) in least.iter_mut().enumerate() {
+        hessian.row(i).for_each(|(j, h)| {
+            lower(least, if i == j { h.abs().sqrt() } else { h * sizes[j] }.recip())
+        });
+    }
+    Ok(())
+}
+
+fn lower(least: &mut f64, size: f64) {
+    if size.is_normal() {
+        *least = least.min(size.abs());
+    }
+}

@@ -1,0 +1,61 @@
+//! Catching up with an objective that falls without limit.
+//!
+//! Down an endless valley some methods zigzag in strides that never grow, and would spend their whole
+//! budget before the value showed that it is unbounded.
+
+use crate::problem::{Point, Problem};
+use crate::run::{Run, Stop};
+use crate::step::linalg::norm_inf;
+
+/// The steps between looks.
+const WINDOW: usize = 100;
+/// A value this many times the start's below zero is suspect.
+const DEEP: f64 = 10.0;
+/// Each extrapolation multiplies the distance from the start by this.
+const GROWTH: f64 = 10.0;
+const MOST_EXTRAPOLATIONS: usize = 20;
+
+/// Whether the best point is so far out that squares of it will overflow next, and its
+/// curvature underflow. No choice of units puts a start and its answer 10¹²⁰ apart.
+pub(crate) fn has_run_away(run: &Run) -> bool {
+    let best = &run.solution;
+    let size = norm_inf(&best.x);
+    size > 1e120 && size > 1e120 * norm_inf(&best.start) && !run.bounds.is_finite()
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Extrapolation {
+    steps: usize,
+    /// The values at the last two looks, the later first.
+    values: [Option<f64>; 2],
+}
+
+impl Extrapolation {
+    /// Call after each step. If the value is deep and its fall is not slowing, this moves on along
+    /// the line from the start for as long as that is lower.
+    pub fn follow(&mut self, problem: &mut Problem, point: &mut Point) -> Result<(), Stop> {
+        self.steps += 1;
+        if !self.steps.is_multiple_of(WINDOW) {
+            return Ok(());
+        }
+        let start_value = problem.run.solution.start_value;
+        let [last, before] = self.values.map(|value| value.unwrap_or(start_value));
+        self.values = [Some(point.value), Some(last)];
+        let is_steady = self.steps > WINDOW && last - point.value >= 0.5 * (before - last);
+        if !is_steady || point.value > -DEEP * start_value.abs() {
+            return Ok(());
+        }
+        for _ in 0..MOST_EXTRAPOLATIONS {
+            let origin = problem.run.solution.start.iter();
+            let mut x: Vec<f64> =
+                origin.zip(&point.x).map(|(x0, x)| x0 + GROWTH * (x - x0)).collect();
+            problem.run.bounds.project(&mut x);
+            let farther = problem.point(&x)?;
+            if farther.value >= point.value {
+                break;
+            }
+            *point = farther;
+        }
+        Ok(())
+    }
+}
