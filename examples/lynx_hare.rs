@@ -22,21 +22,19 @@ const LYNX: [f64; 21] = [
 const NAMES: [&str; 6] = ["α", "β", "γ", "δ", "H₀", "L₀"];
 const START: [f64; 6] = [0.5, 0.025, 0.8, 0.025, 30.0, 4.0];
 
-/// The step of the integrator, in years.
-const STEP: f64 = 0.05;
-
 /// ln H and ln L at each time in turn, where H′ = (α − βL)H and L′ = (δH − γ)L.
 fn log_populations<S: Scalar>(ode: &Ode, p: &[S]) -> Vec<S> {
     let rate = |_, y: &[S], rate: &mut [S]| {
         rate[0] = (p[0] - p[1] * y[1]) * y[0];
         rate[1] = (p[3] * y[0] - p[2]) * y[1];
     };
-    ode.integrate(rate, &p[4..]).states().flatten().map(|y| y.ln()).collect()
+    ode.starting_at(&p[4..]).solve(rate).states().flatten().map(|y| y.ln()).collect()
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
     let years: Vec<f64> = (1900..=1920).map(f64::from).collect();
-    let ode = Ode::rk4(&years, STEP)?;
+    let accuracy = Accuracy::new().relative(1e-10);
+    let ode = Ode::auto(&years, accuracy)?;
     let residuals = |p: &[Var]| -> Vec<Var> {
         let observed = HARE.into_iter().zip(LYNX).flat_map(<[f64; 2]>::from);
         log_populations(&ode, p).iter().zip(observed).map(|(model, y)| model - y.ln()).collect()
@@ -49,8 +47,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let fit = LevenbergMarquardt::new().minimize_autodiff(residuals, &START)?;
     println!("As least squares: {}\n", fit.report(&NAMES));
 
-    let grid: Vec<f64> = (0..=400).map(|i| 1900.0 + STEP * f64::from(i)).collect();
-    let fine = Ode::rk4(&grid, STEP)?;
+    let grid: Vec<f64> = (0..=400).map(|i| 1900.0 + 0.05 * f64::from(i)).collect();
+    let fine = Ode::auto(&grid, accuracy)?;
     let band = fit.band(|p| log_populations(&fine, p), 0.95)?;
     let mut chart =
         Chart::new("Lynx and hare, with 95% confidence bands", "year", "thousand pelts");
@@ -64,10 +62,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     chart.save("target/lynx_hare.svg")?;
     println!("Wrote target/lynx_hare.svg");
 
-    // SciPy 1.17.1 with exact derivatives finds these.
+    // SciPy 1.17.1 finds these.
     let expected_errors = [0.059489, 0.0038430, 0.083856, 0.0032860, 2.92941, 0.479300];
     let errors = fit.std_errors().ok_or("the fit has no standard errors")?;
-    assert!(solution.converged() && (solution.value - 2.018661196).abs() < 1e-8);
+    assert!(solution.converged() && (solution.value - 2.018661155).abs() < 1e-8);
     assert!(errors.iter().zip(expected_errors).all(|(a, b)| (a / b - 1.0).abs() < 2e-5));
     Ok(())
 }

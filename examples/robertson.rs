@@ -1,5 +1,5 @@
 //! Recovers the three rate constants of Robertson's stiff reaction from noisy
-//! simulated concentrations, starting up to 30 times off.
+//! simulated concentrations, from 20 starts that are up to 100 times off.
 //!
 //! The rates span nine orders of magnitude, and so do the times. Derivatives pass
 //! through the implicit integrator.
@@ -24,7 +24,13 @@ fn concentrations<S: Scalar>(ode: &Ode, k: &[S]) -> Vec<S> {
         let flows = [k[0] * y[0], k[1] * y[1] * y[1], k[2] * y[1] * y[2]];
         rate.copy_from_slice(&[flows[2] - flows[0], flows[0] - flows[1] - flows[2], flows[1]]);
     };
-    ode.integrate(rate, &[1.0, 0.0, 0.0].map(S::from)).states().skip(1).flatten().copied().collect()
+    ode.starting_at(&[1.0, 0.0, 0.0].map(S::from))
+        .solve(rate)
+        .states()
+        .skip(1)
+        .flatten()
+        .copied()
+        .collect()
 }
 
 /// Zero, then times from 10⁻⁴ to 10⁵ that are evenly spaced on a logarithmic axis.
@@ -35,7 +41,7 @@ fn times(per_decade: i32) -> Vec<f64> {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let (sampled, accuracy) = (times(3), Accuracy::new().relative(1e-7).absolute(1e-14));
-    let ode = Ode::sdirk(&sampled, accuracy)?;
+    let ode = Ode::stiff(&sampled, accuracy)?;
     let mut chance = Xoshiro256PlusPlus::seed_from_u64(0);
     let mut measure = |y: &f64| y * (NOISE * chance.sample::<f64, _>(StandardNormal)).exp();
     let measured: Vec<f64> = concentrations(&ode, &TRUTH).iter().map(&mut measure).collect();
@@ -47,14 +53,21 @@ fn main() -> Result<(), Box<dyn Error>> {
             .map(|(y, seen)| (y / seen).ln() / NOISE)
             .collect()
     };
-    let fit = TrustRegionReflective::new()
-        .bounds(&[0.0; 3], &[f64::INFINITY; 3])
-        .minimize_autodiff(residuals, &[0.4, 1e6, 1e5])?
-        .absolute_sigma();
+    let solver = TrustRegionReflective::new().bounds(&[0.0; 3], &[f64::INFINITY; 3]);
+    let mut fits = Vec::new();
+    for _ in 0..20 {
+        let start = TRUTH.map(|k| k * 100f64.powf(chance.random_range(-1.0..1.0)));
+        fits.push(solver.minimize_autodiff(residuals, &start)?);
+    }
+    fits.sort_by(|a, b| a.value.total_cmp(&b.value));
+    let best = fits.iter().filter(|fit| fit.value < fits[0].value * (1.0 + 1e-6)).count();
+    println!("{best} of {} starts reach the best fit\n", fits.len());
+    assert!(best >= 18);
+    let fit = fits.swap_remove(0).absolute_sigma();
     println!("{}", fit.report(&["k₁", "k₂", "k₃"]));
 
     let fine = times(30);
-    let fitted = concentrations(&Ode::sdirk(&fine, accuracy)?, &fit.x);
+    let fitted = concentrations(&Ode::stiff(&fine, accuracy)?, &fit.x);
     let mut chart =
         Chart::new("Robertson's reaction: data and fit", "time", "concentration").log_x();
     for (species, (name, factor)) in

@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use crate::Scalar;
 use crate::block::{Block, Tangent};
 use crate::primitives::{Binary, Primitive, Unary};
 use crate::scalar::Core;
+use crate::{Scalar, Var};
 
 /// A number with its derivative along one direction.
 ///
@@ -64,6 +64,19 @@ impl<S: Scalar> Scalar for Dual<S> {}
 // Slopes of constants are skipped, so that they stay off the tape. Nested
 // duals would grow exponentially if all of this were inlined by force.
 impl<S: Scalar> Core for Dual<S> {
+    const PARTS: usize = 2 * S::PARTS;
+    const RECORDED: bool = S::RECORDED;
+
+    #[inline]
+    fn get_part(self, index: usize) -> Var {
+        if index < S::PARTS { self.primal } else { self.tangent }.get_part(index % S::PARTS)
+    }
+
+    #[inline]
+    fn with_parts(first: usize, part: &impl Fn(usize) -> Var) -> Self {
+        Self::new(S::with_parts(first, part), S::with_parts(first + S::PARTS, part))
+    }
+
     #[inline]
     #[track_caller]
     fn unary(self, op: Unary) -> Self {

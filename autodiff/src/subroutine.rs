@@ -27,6 +27,20 @@ impl<'a> Capturing<'a> {
     pub fn variables(&self) -> &[Var] {
         &self.captured.variables
     }
+
+    /// Records the closure at `z`, with its first guards finding what is `dictated`.
+    pub(crate) fn record(
+        &mut self,
+        z: &[f64],
+        dictated: Vec<f64>,
+        context: Context,
+    ) -> Result<Apart, Error> {
+        let closure = |z: &[Var], outputs: &mut Vec<Var>| *outputs = (self.closure)(z);
+        self.captured.dictated = dictated;
+        let apart = Apart::record(&closure, z, &mut self.captured, false, context);
+        self.captured.dictated.clear();
+        apart
+    }
 }
 
 /// A function F(z, p) of a closure's arguments z and of the variables p that it captures.

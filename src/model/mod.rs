@@ -10,7 +10,7 @@ mod matrix;
 mod ode;
 
 pub use matrix::{Cholesky, Matrix};
-pub use ode::{Accuracy, Ode, Outcome, Trajectory};
+pub use ode::{Accuracy, InitialValueProblem, Ode, Outcome, Trajectory};
 
 #[doc(no_inline)]
 pub use crate::autodiff::{Table, lookup, lookup_chunk};

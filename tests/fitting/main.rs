@@ -5,7 +5,6 @@ mod bounds;
 mod classics;
 mod convergence;
 mod model;
-mod ode;
 mod robust;
 mod roots;
 mod sparse;

@@ -15,6 +15,7 @@ use num_traits::{One, Zero};
 pub(crate) use slices::sum_of_products;
 pub use slices::{dot, log_sum_exp, norm};
 
+use crate::Var;
 use crate::block::{Block, plain_value};
 use crate::primitives::{Binary, Primitive, Unary};
 
@@ -23,6 +24,13 @@ use crate::primitives::{Binary, Primitive, Unary};
 pub(crate) trait Core: Copy {
     /// Whether it carries no derivative.
     const IS_PLAIN: bool = false;
+    /// These four are as in [`Parts`](crate::Parts).
+    const PARTS: usize = 1;
+    const RECORDED: bool = false;
+
+    fn get_part(self, index: usize) -> Var;
+
+    fn with_parts(first: usize, part: &impl Fn(usize) -> Var) -> Self;
 
     fn unary(self, op: Unary) -> Self;
 
@@ -341,6 +349,16 @@ pub fn as_constant<S: Scalar>(number: S) -> Option<f64> {
 
 impl Core for f64 {
     const IS_PLAIN: bool = true;
+
+    #[inline(always)]
+    fn get_part(self, _: usize) -> Var {
+        self.into()
+    }
+
+    #[inline(always)]
+    fn with_parts(first: usize, part: &impl Fn(usize) -> Var) -> Self {
+        part(first).peek()
+    }
 
     fn block<B: Block>(mut block: B, x: &[Self]) -> Vec<Self> {
         plain_value(&mut block, x).unwrap_or_else(|| vec![Self::NAN; block.outputs()])

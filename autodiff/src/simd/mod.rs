@@ -9,7 +9,7 @@ mod launch;
 mod layout;
 mod machine;
 mod map;
-mod math;
+pub(crate) mod math;
 mod planes;
 mod program;
 mod transfer;

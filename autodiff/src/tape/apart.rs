@@ -12,6 +12,9 @@ use crate::{Context, Error};
 #[derive(Debug, Default)]
 pub(crate) struct Captured {
     pub variables: Vec<Var>,
+    /// What the first guards of the next recording are to find, whatever their values. That leads
+    /// the closure down a path that holds nearby.
+    pub dictated: Vec<f64>,
     index_of: FastMap<u64, u32>,
     /// For each: its id in the last recording that read it.
     last_ids: Vec<u64>,
@@ -61,7 +64,7 @@ pub(crate) struct Lookup {
 #[derive(Default)]
 pub(super) struct Captures {
     /// Those of this recording and of the closure's earlier ones.
-    all: Captured,
+    pub all: Captured,
     /// Pairs of a slot, and an index in `all`.
     read: Vec<(u32, u32)>,
     /// Each with its first slot.

@@ -62,6 +62,19 @@ fn record(call: Call, x: &[Var], location: &'static Location<'static>) -> Result
     })
 }
 
+impl Call {
+    /// Applies the same block to the variables in its operands' slots, and fills its outputs'.
+    pub fn reapply(&self, values: &mut [Var]) {
+        let variable =
+            |operand: Result<u32, f64>| operand.map_or_else(Var::from, |at| values[at as usize]);
+        let x: Vec<Var> = self.operands.iter().map(variable).collect();
+        match record(self.clone(), &x, Location::caller()) {
+            Ok(y) => values[self.outputs.clone()].copy_from_slice(&y),
+            Err(error) => fail(error),
+        }
+    }
+}
+
 impl Recorder {
     /// The id of the first output.
     fn push_call(

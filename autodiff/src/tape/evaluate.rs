@@ -7,7 +7,7 @@ use crate::{Context, Error, Scalar, Var};
 
 impl Tape {
     /// Each run of scalar nodes, with the block that follows it.
-    fn pieces(&self) -> impl DoubleEndedIterator<Item = (Sweep<'_>, Option<&Call>)> {
+    pub fn pieces(&self) -> impl DoubleEndedIterator<Item = (Sweep<'_>, Option<&Call>)> {
         (0..=self.calls.len()).map(|index| {
             let start =
                 index.checked_sub(1).map_or(self.inputs, |last| self.calls[last].outputs.end);

@@ -300,18 +300,22 @@ pub(super) fn push_dot(
     })
 }
 
-/// Notes that the closure has seen this variable's value.
-pub(super) fn guard(variable: Var) {
+/// Notes that the closure looks at this variable, and returns the value that it is to see.
+pub(super) fn guard(variable: Var) -> f64 {
     with_active(|recorder| {
+        let dictated = recorder.captures.as_ref().map(|captures| &captures.all.dictated);
+        let value = dictated.and_then(|values| values.get(recorder.tape.guards.len()).copied());
+        let value = value.unwrap_or(variable.value);
         let id = recorder.adopt(variable);
         if !recorder.owns(id) {
             recorder.fail(Error::ForeignVar);
         } else if recorder.bytes_left() == 0 {
             recorder.overflow();
         } else {
-            recorder.tape.guards.push(Guard { slot: id as u32, value: variable.value });
+            recorder.tape.guards.push(Guard { slot: id as u32, value });
         }
-    });
+        value
+    })
 }
 
 /// The index of a primitive in the recording's table.

@@ -71,6 +71,18 @@ impl Var {
 impl Scalar for Var {}
 
 impl Core for Var {
+    const RECORDED: bool = true;
+
+    #[inline(always)]
+    fn get_part(self, _: usize) -> Var {
+        self
+    }
+
+    #[inline(always)]
+    fn with_parts(first: usize, part: &impl Fn(usize) -> Var) -> Self {
+        part(first)
+    }
+
     #[inline(always)]
     #[track_caller]
     fn unary(self, op: Unary) -> Self {
@@ -120,10 +132,7 @@ impl Core for Var {
 
     #[inline]
     fn read(self) -> f64 {
-        if !self.is_constant() {
-            recorder::guard(self);
-        }
-        self.value
+        if self.is_constant() { self.value } else { recorder::guard(self) }
     }
 
     #[inline(always)]

@@ -1,43 +1,57 @@
 //! Ordinary differential equations that derivatives pass through.
 
-mod adaptive;
-mod control;
-mod dormand_prince;
+mod accuracy;
+mod algebraic;
+mod block;
+mod course;
+mod differences;
+mod factor;
+mod history;
+mod implicit;
+mod integrator;
+mod lowering;
+mod method;
+mod phase;
+mod probe;
+mod problem;
 mod rk4;
-mod sdirk;
+mod scales;
+mod step;
+mod stiffness;
+mod sweeps;
+mod switching;
+mod system;
+mod tableau;
 mod trajectory;
+mod transition;
 
-pub use adaptive::Accuracy;
-use dormand_prince::DormandPrince;
-use sdirk::Sdirk;
+use std::sync::Arc;
+
+pub use accuracy::Accuracy;
+use method::Method;
+pub use problem::InitialValueProblem;
 pub use trajectory::{Outcome, Trajectory};
 
 use crate::Error;
-use crate::autodiff::Scalar;
+use crate::autodiff::{Parts, Scalar};
 use crate::error::{check_finite, check_positive, check_setting};
-
-/// Enough for long, accurate solutions, and few enough that a recording fits in memory.
-const DEFAULT_STEPS: usize = 20_000;
 
 /// The most fixed steps. More must be a slip in the step or its units.
 const MOST_FIXED_STEPS: f64 = 1e9;
 
-/// `rate(t, y, out)` writes dy/dt over zeros.
-type Rate<'a, S> = &'a mut dyn FnMut(f64, &[S], &mut [S]);
-
 /// An integrator for y′ = f(t, y), with the times at which to report y.
 ///
 /// Build it once, outside the objective, where its settings are checked. Inside,
-/// [`integrate`](Self::integrate) cannot fail: if the solution blows up, the
+/// [`starting_at`](Self::starting_at) begins a problem. If the solution blows up, the
 /// remaining states are NaN, and a solver takes a shorter step.
 ///
 /// ```
 /// use thalweg::prelude::*;
 ///
 /// let (times, measured) = ([0.0, 1.0, 2.0, 3.0], [1.0, 0.5, 1.0 / 3.0, 0.25]);
-/// let ode = Ode::dormand_prince(&times, Accuracy::new())?;
+/// let ode = Ode::auto(&times, Accuracy::new())?;
 /// let residuals = |p: &[Var]| {
-///     let path = ode.integrate(|_, y, rate| rate[0] = -p[0] * y[0] * y[0], &[p[1]]);
+///     let path = ode.starting_at(&[p[1]]).solve(|_t, y, rate| rate[0] = -p[0] * y[0] * y[0]);
 ///     path.states().zip(measured).map(|(y, measured)| y[0] - measured).collect()
 /// };
 /// let fit = LevenbergMarquardt::new().minimize_autodiff(residuals, &[3.0, 2.0])?;
@@ -52,18 +66,23 @@ type Rate<'a, S> = &'a mut dyn FnMut(f64, &[S], &mut [S]);
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct Ode {
-    times: Vec<f64>,
+    times: Arc<[f64]>,
     method: Method,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Method {
-    Rk4 { step: f64 },
-    DormandPrince(Accuracy),
-    Sdirk(Accuracy),
-}
-
 impl Ode {
+    /// Starts as [`dormand_prince`](Self::dormand_prince), changes to [`stiff`](Self::stiff) when
+    /// stability begins to limit the steps, and back when it no longer would.
+    pub fn auto(times: &[f64], accuracy: Accuracy) -> Result<Self, Error> {
+        Self::new(times, Method::Auto(accuracy.checked()?))
+    }
+
+    /// For stiff systems and algebraic rows: the L-stable Radau IIA method with four stages, of
+    /// order 7 (Hairer and Wanner, *Solving Ordinary Differential Equations II*, section IV.5).
+    pub fn stiff(times: &[f64], accuracy: Accuracy) -> Result<Self, Error> {
+        Self::new(times, Method::Radau(accuracy.checked()?))
+    }
+
     /// The classical Runge-Kutta method of order 4. Each interval between
     /// times is cut into equal steps of at most `step`.
     ///
@@ -86,8 +105,8 @@ impl Ode {
 
     /// For stiff systems: the L-stable, singly diagonally implicit Runge-Kutta pair
     /// of orders 4 and 3 (Hairer and Wanner, *Solving Ordinary Differential
-    /// Equations II*, section IV.6), which chooses its own steps. Its linear
-    /// algebra is dense, so it suits up to some dozens of states.
+    /// Equations II*, section IV.6), which chooses its own steps. They end
+    /// on each of the times. [`stiff`](Self::stiff) is mostly faster.
     pub fn sdirk(times: &[f64], accuracy: Accuracy) -> Result<Self, Error> {
         Self::new(times, Method::Sdirk(accuracy.checked()?))
     }
@@ -109,39 +128,34 @@ impl Ode {
                 requirement,
             });
         }
-        Ok(Self { times: times.to_vec(), method })
+        Ok(Self { times: times.into(), method })
     }
 
     /// The states at each of the times, from `y0` at the first. `rate(t, y, out)`
     /// writes dy/dt over zeros, and may use parameters that it captures.
     ///
-    /// Steps end exactly on each time, so list among them any at which the rate
-    /// has a kink. Step sizes are plain numbers to the derivatives, which are
-    /// those of the steps that were taken.
+    /// Steps end exactly on each time, so list among them any at which the rate switches. As its
+    /// time is a plain number, the rate is recorded anew at every stage.
+    /// [`solve`](InitialValueProblem::solve) records it once, and finds such times by itself.
+    #[track_caller]
     pub fn integrate<S: Scalar>(
         &self,
         mut rate: impl FnMut(f64, &[S], &mut [S]),
         y0: &[S],
     ) -> Trajectory<S> {
-        let rate = &mut |t: f64, y: &[S], out: &mut [S]| {
-            out.fill(S::zero());
-            rate(t, y, out);
-        };
-        let (times, n) = (&self.times, y0.len());
-        match self.method {
-            Method::Rk4 { step } => rk4::integrate(rate, y0, times, step),
-            Method::DormandPrince(accuracy) => {
-                control::integrate(DormandPrince::new(n), rate, accuracy, y0, times)
-            }
-            Method::Sdirk(accuracy) => control::integrate(Sdirk::new(n), rate, accuracy, y0, times),
+        let fixed = if let Method::Rk4 { step } = self.method { Some(step) } else { None };
+        if let Some(step) = fixed
+            && rk4::may_jump(&mut rate, y0, &self.times) == Ok(false)
+        {
+            return rk4::integrate(&mut rate, y0, &self.times, step);
         }
-    }
-}
-
-/// out ← y + h Σ weightsₖ slopesₖ.
-fn combine<S: Scalar>(y: &[S], h: f64, weights: &[f64], slopes: &[Vec<S>], out: &mut [S]) {
-    out.copy_from_slice(y);
-    for (&weight, slope) in weights.iter().zip(slopes).filter(|(weight, _)| **weight != 0.0) {
-        out.iter_mut().zip(slope).for_each(|(out, &slope)| *out += slope * (h * weight));
+        let timed = |t: S, y: &[S], out: &mut [S]| rate(t.part(0).value(), y, out);
+        let trajectory =
+            lowering::solve_all(vec![(self.starting_at(y0), timed)], true).swap_remove(0);
+        // Fixed steps that ignore a switch follow a state that slides along it.
+        match fixed.filter(|_| trajectory.outcome() == Outcome::Chattering) {
+            Some(step) => rk4::integrate(&mut rate, y0, &self.times, step),
+            None => trajectory,
+        }
     }
 }

@@ -3,8 +3,7 @@
 use thalweg::model::Outcome;
 use thalweg::prelude::*;
 
-use crate::bad_input::assert_names;
-use crate::{assert_close, fits};
+use crate::{assert_close, assert_names};
 
 fn integrators(times: &[f64]) -> [Ode; 3] {
     let accuracy = Accuracy::new();
@@ -144,9 +143,11 @@ fn a_blow_up_only_shortens_the_step() {
             blown.set(blown.get() || path.outcome() != Outcome::Complete);
             path.states().zip(times).map(|(y, t)| y[0] - 1.0 / (1.0 - 0.9 * t)).collect()
         };
-        for fit in fits(residuals, &[0.1]) {
-            assert_close(&fit.x, &[0.9], 1e-5);
-        }
+        let fits = [
+            LevenbergMarquardt::new().minimize_autodiff(residuals, &[0.1]),
+            TrustRegionReflective::new().minimize_autodiff(residuals, &[0.1]),
+        ];
+        fits.into_iter().for_each(|fit| assert_close(&fit.unwrap().x, &[0.9], 1e-5));
         assert!(blown.get());
         let path = ode.integrate(|_, y, rate| rate[0] = 1.5 * y[0] * y[0], &[1.0]);
         assert_close(&path[1], &[4.0], 1e-6);
