@@ -5,6 +5,9 @@ use crate::request::{Request, same_bits};
 use crate::tape::{Derivatives, Tape};
 use crate::{Context, Error, Var};
 
+/// With this many, much of a recording may serve the guards alone.
+const MANY_GUARDS: usize = 256;
+
 /// What gives a recording at any point.
 pub(crate) trait Record {
     /// `tape` is empty, or what this last left in it.
@@ -48,6 +51,8 @@ pub(super) struct Plain {
     pub has_answered: bool,
     fingerprint: Option<Digest>,
     derivatives: Derivatives,
+    /// Once it has been looked for, what the outputs depend on, if that is little.
+    pruned: Option<Option<Tape>>,
 }
 
 impl Plain {
@@ -59,6 +64,7 @@ impl Plain {
         rolls: bool,
     ) -> Result<(), Error> {
         (self.current, self.has_answered, self.fingerprint) = (false, false, None);
+        self.pruned = None;
         if rolls {
             f.record_rolling(&mut self.tape, x, context)?
         } else {
@@ -91,7 +97,11 @@ impl Plain {
     /// Returns the first output.
     pub fn answer(&mut self, request: Request, out: &mut [f64]) -> Result<f64, Error> {
         self.has_answered = true;
-        let tape = &mut self.tape;
+        let is_derivative = request.direction.is_some() || request.weights.is_some();
+        if is_derivative && self.tape.guards.len() >= MANY_GUARDS {
+            self.pruned.get_or_insert_with(|| self.tape.pruned());
+        }
+        let tape = self.pruned.as_mut().and_then(Option::as_mut).unwrap_or(&mut self.tape);
         let mut values = std::mem::take(&mut tape.values);
         let outcome = self.derivatives.answer(tape, &mut values, request, out);
         tape.values = values;

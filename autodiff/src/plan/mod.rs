@@ -18,7 +18,7 @@ pub(crate) use replay::{EntryMap, Replayer, RowMap};
 
 use crate::digest::Digest;
 use crate::simd::{Layout, Level, Port};
-use crate::tape::{Call, Guard, Node, Tables};
+use crate::tape::{Call, Extremum, Guard, Node, Tables};
 
 /// Stages in order, over slots of their own numbering. The inputs come first.
 #[derive(Debug)]
@@ -52,6 +52,7 @@ impl Plan {
         });
         let in_lanes = self.routines.iter().flat_map(|routine| &routine.nodes);
         !self.guards.is_empty()
+            || self.stages.iter().any(|stage| matches!(stage, Stage::Extremum(_)))
             || alone.chain(in_lanes).any(Node::has_kink)
             || self.calls.iter().flatten().any(|call| call.facts.may_have_kinks)
     }
@@ -91,6 +92,7 @@ enum Stage {
     Links(Vec<Link>),
     Kernel(Kernel),
     Recurrence(Recurrence),
+    Extremum(Extremum),
     /// One of the plan's `calls`.
     Block(usize),
 }
@@ -99,7 +101,7 @@ enum Stage {
 struct Link {
     term: u32,
     sum: u32,
-    sign: f64,
+    factor: f64,
 }
 
 /// One routine over many lanes.

@@ -4,10 +4,12 @@ mod apart;
 mod apply;
 mod call;
 mod evaluate;
+mod extremum;
 mod fingerprint;
 mod inspect;
 mod non_finite;
 mod operands;
+mod prune;
 mod recorder;
 mod roll;
 pub(crate) mod sweep;
@@ -17,6 +19,7 @@ pub(crate) use apart::{Apart, Captured, Fork, Forks, Lookup, look_up};
 pub(crate) use apply::{current_mode, recorded_constant, within};
 pub(crate) use call::Call;
 pub(crate) use evaluate::Derivatives;
+pub(crate) use extremum::Extremum;
 use fingerprint::Whole;
 pub use non_finite::NonFinite;
 pub(crate) use operands::Operands;
@@ -275,18 +278,37 @@ pub(crate) struct Tape {
     /// Loops that were rolled up, which count on from the blocks. Only the planner reads a tape
     /// that has any, and its `values` mean nothing.
     pub loops: Vec<Loop>,
+    /// The planner makes these, which count on from the loops.
+    pub extrema: Vec<Extremum>,
     whole: Option<Whole>,
 }
 
+/// An operation with many operands.
+pub(crate) enum Compound<'a> {
+    Call(usize),
+    Loop(&'a Loop),
+    Extremum(&'a Extremum),
+}
+
 impl Tape {
-    /// The operands and outputs of the block or loop that this node is an output of.
+    /// What an [`Op::Block`] is an output of, in a recording of this many blocks.
+    pub fn compound(&self, node: &Node, calls: usize) -> Compound<'_> {
+        let index = node.first as usize;
+        match index.checked_sub(calls) {
+            None => Compound::Call(index),
+            Some(index) if index < self.loops.len() => Compound::Loop(&self.loops[index]),
+            Some(index) => Compound::Extremum(&self.extrema[index - self.loops.len()]),
+        }
+    }
+
+    /// The operands and outputs of that.
     pub fn wiring(&self, node: &Node) -> (&Operands, Range<usize>) {
-        match (node.first as usize).checked_sub(self.calls.len()) {
-            Some(index) => (&self.loops[index].operands, self.loops[index].outputs.clone()),
-            None => (
-                &self.calls[node.first as usize].operands,
-                self.calls[node.first as usize].outputs.clone(),
-            ),
+        match self.compound(node, self.calls.len()) {
+            Compound::Call(index) => {
+                (&self.calls[index].operands, self.calls[index].outputs.clone())
+            }
+            Compound::Loop(found) => (&found.operands, found.outputs.clone()),
+            Compound::Extremum(found) => (&found.operands, found.slot..found.slot + 1),
         }
     }
 

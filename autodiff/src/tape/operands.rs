@@ -84,6 +84,19 @@ impl Operands {
         self.iter().flatten().map(|slot| slot as usize)
     }
 
+    /// Visits each operand with its value.
+    #[inline(always)]
+    pub fn for_each(&self, values: &[f64], mut visit: impl FnMut(Operand, f64)) {
+        for &run in &self.runs {
+            for operand in (0..run.count()).map(|index| run.get(index)) {
+                visit(
+                    operand,
+                    operand.map_or_else(|constant| constant, |slot| values[slot as usize]),
+                );
+            }
+        }
+    }
+
     pub fn renumbered(&self, mut new: impl FnMut(usize) -> u32) -> Self {
         let mut renumbered = Self::default();
         self.iter().for_each(|operand| renumbered.push(operand.map(|slot| new(slot as usize))));

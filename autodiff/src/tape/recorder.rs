@@ -86,6 +86,7 @@ impl Recorder {
             tables: Tables { primitives: Vec::new(), lists: Vec::new(), coefficients: Vec::new() },
             calls: Vec::new(),
             loops: Vec::new(),
+            extrema: Vec::new(),
             whole: None,
         },
         roller: None,

@@ -1,4 +1,4 @@
-//! Loops that are rolled up as they are recorded.
+//! Long loops: those that are rolled up as they are recorded, and searches for an extremum.
 
 use std::cell::Cell;
 
@@ -93,4 +93,51 @@ fn a_loop_may_read_a_block_and_be_read_by_one() {
         assert_eq!(f.diagnostics().calls, 1);
     }
     assert!(f.verify(&[1.0]).unwrap().1);
+}
+
+#[test]
+fn a_long_chain_of_max_shares_its_slope_among_ties_as_a_short_one_does() {
+    let mut x = vec![-1.0; 200];
+    x[50] = f64::NAN;
+    for (ties, shares) in [
+        (&[3][..], &[1.0][..]),
+        (&[0, 199], &[0.5, 0.5]),
+        (&[0, 1, 70, 90], &[0.125, 0.125, 0.25, 0.5]),
+    ] {
+        let (mut x, mut expected) = (x.clone(), vec![0.0; 200]);
+        ties.iter().zip(shares).for_each(|(&at, &share)| (x[at], expected[at]) = (2.0, share));
+        let chains: [fn(&[Var]) -> Var; 3] = [
+            |x| x.iter().fold(0.0.into(), |best: Var, &x| best.max(x)),
+            |x| x[1..].iter().fold(x[0], |best, &x| x.max(best)),
+            |x| -x[1..].iter().fold(-x[0], |best, &x| best.min(-x)),
+        ];
+        for chain in chains {
+            let (mut f, mut gradient) =
+                (Function::new(chain).replay(Replay::Always), vec![0.0; 200]);
+            assert_eq!((f.gradient(&x, &mut gradient), &gradient), (Ok(2.0), &expected));
+            assert!(f.diagnostics().recurrences == 0 && f.may_have_kinks());
+        }
+    }
+}
+
+#[test]
+fn a_search_by_if_has_the_derivatives_of_what_it_found() {
+    let nearest = |x: &[Var], t: f64| {
+        x.iter().map(|x| (x - t).powi(4)).reduce(|a, b| if b < a { b } else { a })
+    };
+    let points = || times().step_by(200);
+    let mut f = Function::new(|x| points().flat_map(|t| nearest(x, t)).sum()).replay(Replay::Never);
+    for shift in [0.0, 0.013] {
+        let x: Vec<f64> = (0..20).map(|i| (f64::from(i) + 0.45) / 20.0 + shift).collect();
+        let (mut found, mut expected) = ([[0.0; 20]; 2], [[0.0; 20]; 2]);
+        f.gradient(&x, &mut found[0]).unwrap();
+        f.hvp(&x, &[1.0; 20], &mut found[1]).unwrap();
+        for t in points() {
+            let at =
+                (0..20).min_by(|&a, &b| (x[a] - t).abs().total_cmp(&(x[b] - t).abs())).unwrap();
+            expected[0][at] += 4.0 * (x[at] - t).powi(3);
+            expected[1][at] += 12.0 * (x[at] - t).powi(2);
+        }
+        assert_relative_eq!(found.as_flattened(), expected.as_flattened(), epsilon = 1e-15);
+    }
 }

@@ -16,6 +16,8 @@ pub const NODES: usize = 2000;
 pub const GROUPS: usize = 50;
 /// The classes of [`softmax`], and the rank of [`factorization`].
 pub const CLASSES: usize = 4;
+/// The states of [`markov`].
+pub const STATES: usize = 16;
 
 /// What the objectives are fitted to. Every field has one entry for each observation.
 #[derive(Clone, Debug)]
@@ -254,6 +256,34 @@ pub fn hinge<S: Scalar>(data: &Data, w: &[S]) -> S {
     let loss =
         |(row, y): (&[f64; FEATURES], &f64)| (1.0 - y.signum() * dot(w, row)).max(0.0).powi(2);
     data.dense.iter().zip(&data.y).map(loss).sum::<S>() + 0.1 * w.iter().map(|w| w.abs()).sum::<S>()
+}
+
+/// A running minimum: the margin by which a curve stays above all the points.
+pub fn margin<S: Scalar>(data: &Data, p: &[S]) -> S {
+    data.points().fold(f64::INFINITY.into(), |least: S, (t, y)| least.min(wave(p, t) - y))
+}
+
+/// Nested sums that happen to be equally long: a square system's squared residuals.
+pub fn square<S: Scalar>(data: &Data, x: &[S]) -> S {
+    let product = |row: &[f64]| row.iter().zip(x).map(|(&a, &x)| x * a).sum::<S>();
+    data.y.chunks_exact(x.len()).take(x.len()).map(|row| product(row).powi(2)).sum()
+}
+
+/// A recurrence with a wide state: the scaled forward algorithm of a hidden Markov model.
+pub fn markov<S: Scalar>(data: &Data, p: &[S]) -> S {
+    let (means, odds) = p.split_at(STATES);
+    let transitions: Vec<S> = odds.iter().map(|odds| odds.exp() / STATES as f64).collect();
+    let (mut belief, mut loss) = ([S::from(1.0 / STATES as f64); STATES], S::zero());
+    for &y in data.y.iter().step_by(10) {
+        let joint: [S; STATES] = array::from_fn(|j| {
+            dot::<_, _, S>(&transitions[j * STATES..][..STATES], &belief)
+                * (-(means[j] - y).powi(2)).exp()
+        });
+        let total: S = joint.iter().sum();
+        belief = joint.map(|joint| joint / total);
+        loss -= total.ln();
+    }
+    loss
 }
 
 /// Vector outputs: the residuals of W3's curve.

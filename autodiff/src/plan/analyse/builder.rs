@@ -9,7 +9,7 @@ use crate::digest::{Digest, FastMap};
 use crate::plan::{Kernel, Leaf, Origin, Plan, Recurrence, Routine, Seed, Stage};
 use crate::primitives::{Binary, Unary};
 use crate::simd::{Aligned, LANES, Layout, Port};
-use crate::tape::{Form, Node, Op, Tables};
+use crate::tape::{Extremum, Form, Node, Op, Tables};
 
 /// A body with entries for each lane.
 pub(super) struct Batch<'a> {
@@ -137,6 +137,18 @@ impl<'a> Builder<'a> {
         self.plan.slots = call.outputs.end;
         self.plan.census.blocks += 1;
         self.plan.stages.push(Stage::Block(index));
+    }
+
+    pub fn extremum(&mut self, found: &Extremum) {
+        let (operands, slot) =
+            (found.operands.renumbered(|operand| self.slot_of[operand]), self.new_slot());
+        self.slot_of[found.slot] = slot;
+        self.plan.census.in_kernels += operands.len();
+        self.plan.stages.push(Stage::Extremum(Extremum {
+            operands,
+            slot: slot as usize,
+            ..*found
+        }));
     }
 
     /// Copies a dot product's list and coefficients to the plan's own tables.
@@ -420,6 +432,6 @@ fn layout_of(stage: &mut Stage) -> Option<&mut Layout> {
         Stage::Kernel(kernel) | Stage::Recurrence(Recurrence { kernel, .. }) => {
             Some(&mut kernel.layout)
         }
-        Stage::Scalar { .. } | Stage::Links(_) | Stage::Block(_) => None,
+        Stage::Scalar { .. } | Stage::Links(_) | Stage::Extremum(_) | Stage::Block(_) => None,
     }
 }

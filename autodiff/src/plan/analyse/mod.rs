@@ -7,11 +7,14 @@
 //! 3. `schedule` makes each large group a kernel. In what is left, `period`
 //!    looks for a loop, which becomes a recurrence.
 //!
-//! A loop that was rolled up in recording passes through as one operation, and `rolled` makes it a kernel.
+//! A loop that was rolled up in recording passes through as one operation, and `rolled` makes it a
+//! kernel. So does a long chain of `max` or `min`, which `extrema` finds.
+//!
 //! Each step is a pass or two over the recording, so the time is linear.
 
 mod body;
 mod builder;
+mod extrema;
 mod fragments;
 mod groups;
 mod period;

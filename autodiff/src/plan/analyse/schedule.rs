@@ -7,15 +7,16 @@
 use super::NONE;
 use super::body::{Body, Source, are_entries};
 use super::builder::{Batch, Builder, Entries};
+use super::extrema::gather_extrema;
 use super::fragments::{Fragments, Role};
 use super::groups::{Group, wide_groups};
 use super::period::Sequence;
-use super::usage::{Sums, Usage, for_each_fixed_slope};
+use super::usage::{FEWEST_REPEATS, Sums, Usage, for_each_fixed_slope};
 use crate::digest::{Digest, FastMap};
 use crate::plan::{Census, Link, Plan, Routine, Seed, Stage};
 use crate::primitives::Unary;
 use crate::simd::{LANES, Level};
-use crate::tape::{Call, Guard, Node, Op, Tables, Tape};
+use crate::tape::{Call, Compound, Guard, Node, Op, Tables, Tape};
 
 /// A sum this long is split after all, if it turns out to be part of no lane.
 const LONG_SUM: u32 = 48;
@@ -23,7 +24,10 @@ const LONG_SUM: u32 = 48;
 impl Plan {
     /// `source` is the tape's fingerprint. With `scalar`, the one output's adjoint is always 1.
     pub fn new(mut tape: Tape, source: Digest, scalar: bool, level: Level) -> Self {
-        let Usage { uses, needs_care } = Usage::new(&tape);
+        let Usage { mut uses, needs_care, has_extrema } = Usage::new(&tape);
+        if has_extrema && !needs_care && gather_extrema(&mut tape, &uses) {
+            uses = Usage::new(&tape).uses;
+        }
         let mut ranks = vec![0; tape.nodes.len()];
         let (fragments, groups, places) = cut(&tape, &uses, &mut ranks);
         let slopes = if scalar {
@@ -70,7 +74,7 @@ impl Plan {
                 let Role::Term { sum, negated } = fragment.role else { return None };
                 let [term, sum] = [fragment.root, list[sum as usize].root]
                     .map(|slot| builder.slot_of[slot as usize]);
-                Some(Link { term, sum, sign: if negated { -1.0 } else { 1.0 } })
+                Some(Link { term, sum, factor: if negated { -1.0 } else { 1.0 } })
             };
             let links: Vec<Link> = odd_terms.iter().filter_map(link).collect();
             builder.plan.stages.extend((!links.is_empty()).then_some(Stage::Links(links)));
@@ -115,7 +119,7 @@ enum Place {
 
 fn cut(tape: &Tape, uses: &[u32], scratch: &mut [u32]) -> (Fragments, Vec<Group>, Vec<Place>) {
     let mut sums = Sums::new(tape, uses);
-    let mut may_retry = true;
+    let (mut may_unnest, mut may_retry) = (true, true);
     loop {
         let fragments = Fragments::new(tape, uses, &sums);
         let groups = wide_groups(tape, &fragments, scratch);
@@ -128,11 +132,27 @@ fn cut(tape: &Tape, uses: &[u32], scratch: &mut [u32]) -> (Fragments, Vec<Group>
                 }
             }
         }
+        let stranded = |shortest| {
+            let is_narrow = |&slot: &usize| places[fragments.owner[slot] as usize] == Place::Narrow;
+            sums.whole(shortest).filter(is_narrow).collect::<Vec<usize>>()
+        };
+        // A sum of many sums that happen to be as long as it is counts among them, but is no lane's.
+        let nested =
+            if std::mem::take(&mut may_unnest) { stranded(FEWEST_REPEATS) } else { Vec::new() };
+        let families = nested.chunk_by(|&a, &b| {
+            (fragments.owner[a], sums.length(a)) == (fragments.owner[b], sums.length(b))
+        });
+        let outer: Vec<usize> = families
+            .filter(|all| all.len() > sums.length(all[0]) as usize)
+            .map(|all| all[all.len() - 1])
+            .collect();
+        if !outer.is_empty() {
+            outer.into_iter().for_each(|slot| sums.force_one(slot));
+            continue;
+        }
         // As in a time-stepped grid with a sum at each step.
-        let stranded = sums
-            .whole(LONG_SUM)
-            .filter(|&slot| places[fragments.owner[slot] as usize] == Place::Narrow);
-        let lengths: Vec<u32> = stranded.map(|slot| sums.length(slot)).collect();
+        let lengths: Vec<u32> =
+            stranded(LONG_SUM).into_iter().map(|slot| sums.length(slot)).collect();
         let additions: usize = lengths.iter().map(|&length| length as usize).sum();
         if !std::mem::take(&mut may_retry) || 64 * additions < tape.nodes.len() {
             return (fragments, groups, places);
@@ -156,7 +176,8 @@ fn fixed_slopes(
         let (node, is_sum) =
             (&tape.nodes[slot], owner != NONE && places[owner as usize] == Place::Accumulated);
         if is_sum && fragments.list[owner as usize].root as usize == slot
-            || node.op() == Op::Block && node.first as usize >= tape.calls.len()
+            || node.op() == Op::Block
+                && matches!(tape.compound(node, tape.calls.len()), Compound::Loop(_))
         {
             slopes.insert(slot as u32, slope);
         }
@@ -294,12 +315,13 @@ fn body_of(
 
 fn add_narrow(
     builder: &mut Builder,
-    Tape { nodes, loops, .. }: &Tape,
+    tape: &Tape,
     slots: &[u32],
     uses: &[u32],
     ranks: &mut [u32],
     slopes: &FastMap<u32, f64>,
 ) {
+    let nodes = &tape.nodes[..];
     let block = |slot: &u32| Some(nodes[*slot as usize]).filter(|node| node.op() == Op::Block);
     for piece in slots.split_inclusive(|slot| block(slot).is_some()) {
         let last = piece.last().and_then(block);
@@ -310,10 +332,11 @@ fn add_narrow(
             uses,
             ranks,
         );
-        let Some(index) = last.map(|node| node.first as usize) else { continue };
-        match index.checked_sub(builder.plan.calls.len()) {
-            Some(index) => builder.rolled(&loops[index], slopes),
-            None => builder.block(index),
+        match last.map(|node| tape.compound(&node, builder.plan.calls.len())) {
+            Some(Compound::Call(index)) => builder.block(index),
+            Some(Compound::Loop(found)) => builder.rolled(found, slopes),
+            Some(Compound::Extremum(found)) => builder.extremum(found),
+            None => {}
         }
     }
 }

@@ -8,13 +8,14 @@ const PINNED: u32 = 1 << 30;
 /// Shorter sums are never worth a kernel.
 const SHORTEST_SPLIT: u32 = 7;
 /// A sum that recurs less often than this is no part of a lane.
-const FEWEST_REPEATS: u32 = 16;
+pub(super) const FEWEST_REPEATS: u32 = 16;
 
 pub(crate) struct Usage {
     /// The uses of each node on the way to an output or a guard.
     pub uses: Vec<u32>,
     /// Whether fusing or reordering operations could change more than the last digits.
     pub needs_care: bool,
+    pub has_extrema: bool,
 }
 
 impl Usage {
@@ -43,7 +44,10 @@ impl Usage {
         }
         let rolled = tape.loops.iter().flat_map(|found| &found.rolled.step);
         rolled.for_each(|node| is_used[usize::from(node.code())] = true);
-        Self { uses, needs_care: needs_care(|op| is_used[usize::from(op.code())]) }
+        let is_used = |op: Op| is_used[usize::from(op.code())];
+        let has_extrema =
+            [Binary::Max, Binary::Min].into_iter().any(|op| is_used(Op::Binary(op, Form::Both)));
+        Self { uses, needs_care: needs_care(is_used), has_extrema }
     }
 }
 
@@ -76,6 +80,8 @@ pub(super) struct Sums {
 
 /// Marks a length that a longer chain goes on from.
 const CONTINUED: u32 = 1 << 31;
+/// Stands for the length of a sum that is split, whatever others there are.
+const FORCED: u32 = CONTINUED - 1;
 
 impl Sums {
     pub fn new(tape: &Tape, uses: &[u32]) -> Self {
@@ -114,7 +120,8 @@ impl Sums {
     pub fn splits(&self, slot: usize) -> bool {
         let length = self.lengths[slot];
         (SHORTEST_SPLIT..CONTINUED).contains(&length)
-            && self.counts[length as usize - 1] < (length / 4).max(FEWEST_REPEATS)
+            && (length == FORCED
+                || self.counts[length as usize - 1] < (length / 4).max(FEWEST_REPEATS))
     }
 
     /// The ends of the sums that are at least this long and stay whole.
@@ -129,6 +136,11 @@ impl Sums {
     /// The additions in the sum that ends here.
     pub fn length(&self, slot: usize) -> u32 {
         self.lengths[slot]
+    }
+
+    /// Splits the sum that ends here.
+    pub fn force_one(&mut self, slot: usize) {
+        self.lengths[slot] = FORCED;
     }
 
     /// Splits every sum of this length from now on.

@@ -161,7 +161,7 @@ impl Replayer {
                 Stage::Scalar { nodes, .. } => {
                     return nodes.iter().all(Node::is_affine).then(Positions::default);
                 }
-                Stage::Links(_) => return Some(Positions::default()),
+                Stage::Links(_) | Stage::Extremum(_) => return Some(Positions::default()),
                 Stage::Recurrence(_) | Stage::Block(_) => return None,
             };
             let (routine, layout) = (&plan.routines[kernel.routine], &kernel.layout);

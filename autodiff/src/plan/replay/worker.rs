@@ -4,8 +4,8 @@ use crate::plan::compile::{Compiled, Leaves, Planes, Sequential, Task, compile};
 use crate::plan::{Kernel, Link, Plan, Seed, Stage};
 use crate::request::Request;
 use crate::simd::{Aligned, Launch, Memory, Scratch, clear, copy_checked};
-use crate::tape::Call;
 use crate::tape::sweep::{Split, Sweep, TangentsOf};
+use crate::tape::{Call, Extremum};
 use crate::{Context, Error};
 
 /// The most blocks that one kernel may keep for further directions: 256 MiB.
@@ -26,6 +26,8 @@ pub(super) struct Worker {
     pub registers: Vec<f64>,
     /// For each stage, what it spilled going forward and going back.
     pub spills: Vec<[Spill; 2]>,
+    /// For each stage that is an extremum, the terms that it equals.
+    winners: Vec<Vec<Link>>,
     /// Count the changes of the values, and of values or adjoints.
     epochs: [u64; 2],
 }
@@ -49,6 +51,7 @@ impl Worker {
             sequential: plan.routines.iter().map(|_| [None, None]).collect(),
             registers: Vec::new(),
             spills: plan.stages.iter().map(|_| Default::default()).collect(),
+            winners: vec![Vec::new(); plan.stages.len()],
             epochs: [0; 2],
         }
     }
@@ -91,9 +94,12 @@ impl Worker {
                 Stage::Scalar { nodes, start } => {
                     self.forward(Sweep { nodes, start: *start, tables: &plan.tables }, forward)
                 }
-                Stage::Links(links) => {
-                    self.add_links(links, [planes.values, planes.tangents, false, false])
-                }
+                Stage::Links(links) => add_links(
+                    &mut self.memory,
+                    links,
+                    [planes.values, planes.tangents, false, false],
+                ),
+                Stage::Extremum(extremum) => self.extremum(extremum, index, planes),
                 Stage::Block(call) => {
                     plan.calls[*call].iter().try_for_each(|call| self.call_forward(call, planes))?
                 }
@@ -116,9 +122,16 @@ impl Worker {
                 Stage::Scalar { nodes, start } => {
                     self.back(Sweep { nodes, start: *start, tables: &plan.tables }, reverse)
                 }
-                Stage::Links(links) => {
-                    self.add_links(links, [false, false, planes.adjoints, planes.curvatures])
-                }
+                Stage::Links(links) => add_links(
+                    &mut self.memory,
+                    links,
+                    [false, false, planes.adjoints, planes.curvatures],
+                ),
+                Stage::Extremum(_) => add_links(
+                    &mut self.memory,
+                    &self.winners[index],
+                    [false, false, planes.adjoints, planes.curvatures],
+                ),
                 Stage::Block(call) => {
                     plan.calls[*call].iter().try_for_each(|call| self.call_back(call, planes))?
                 }
@@ -196,15 +209,17 @@ impl Worker {
         }
     }
 
-    /// Terms flow to their sums in the first two planes, and back in the others.
-    fn add_links(&mut self, links: &[Link], wanted: [bool; 4]) {
-        for (index, plane) in
-            self.memory.planes().into_iter().enumerate().filter(|&(index, _)| wanted[index])
-        {
-            for &Link { term, sum, sign } in links {
-                let (from, to) = if index < 2 { (term, sum) } else { (sum, term) };
-                plane[to as usize] += sign * plane[from as usize];
-            }
+    fn extremum(&mut self, extremum: &Extremum, stage: usize, planes: Planes) {
+        let ([values, tangents, ..], winners) = (self.memory.planes(), &mut self.winners[stage]);
+        if planes.values {
+            winners.clear();
+            extremum.evaluate(values, |term, factor| {
+                winners.push(Link { term, sum: extremum.slot as u32, factor })
+            });
+        }
+        if planes.tangents {
+            tangents[extremum.slot] =
+                winners.iter().map(|link| link.factor * tangents[link.term as usize]).sum();
         }
     }
 
@@ -263,5 +278,17 @@ impl Worker {
     /// Puts `x` in the inputs, for tasks that need no earlier stage.
     pub fn set_inputs(&mut self, plan: &Plan, x: &[f64]) {
         self.start(plan, x, Request::default(), Planes { values: true, ..Planes::default() });
+    }
+}
+
+/// Terms flow to their sums in the first two planes, and back in the others.
+fn add_links(memory: &mut Memory, links: &[Link], wanted: [bool; 4]) {
+    for (index, plane) in
+        memory.planes().into_iter().enumerate().filter(|&(index, _)| wanted[index])
+    {
+        for &Link { term, sum, factor } in links {
+            let (from, to) = if index < 2 { (term, sum) } else { (sum, term) };
+            plane[to as usize] += factor * plane[from as usize];
+        }
     }
 }

@@ -76,6 +76,9 @@ pub fn shapes(scale: usize) -> Vec<Row> {
         ),
         row("huber", One(huber, huber, huber), random(4), wide),
         row("hinge", One(hinge, hinge, hinge), random(FEATURES), wide),
+        row("margin", One(margin, margin, margin), wave(), 1.0),
+        row("square", One(square, square, square), random(n.isqrt()), wide),
+        row("markov", One(markov, markov, markov), random(STATES * (STATES + 1)), 3.0),
     ]
 }
 
