@@ -90,6 +90,7 @@ struct Recorded {
     /// Each guard's slot is one more output.
     tape: Tape,
     guards: Vec<Guard>,
+    may_hide_dependence: bool,
     captured: Vec<u32>,
 }
 
@@ -134,11 +135,17 @@ impl Subroutine {
             self.outputs = tape.outputs.len();
         }
         check_length("the inner closure's result", tape.outputs.len(), self.outputs)?;
+        let may_hide_dependence = tape.may_hide_dependence();
         let guards = std::mem::take(&mut tape.guards);
         tape.outputs.extend(guards.iter().map(|guard| guard.slot));
         self.point = tape.values[..tape.inputs].to_vec();
         (self.captured, self.current) = (source.captured.values(), self.paths.len());
-        self.paths.push(Path::new(Arc::new(Recorded { tape, guards, captured })));
+        self.paths.push(Path::new(Arc::new(Recorded {
+            tape,
+            guards,
+            may_hide_dependence,
+            captured,
+        })));
         Ok(())
     }
 
@@ -187,6 +194,12 @@ impl Subroutine {
     pub fn may_branch(&self) -> bool {
         self.recordings()
             .any(|Recorded { tape, guards, .. }| !guards.is_empty() || tape.may_branch_inside())
+    }
+
+    /// As [`Block::may_hide_dependence`](crate::Block::may_hide_dependence).
+    #[must_use]
+    pub fn may_hide_dependence(&self) -> bool {
+        self.recordings().any(|recorded| recorded.may_hide_dependence)
     }
 
     /// Whether its slopes can jump.

@@ -145,3 +145,22 @@ fn a_loss_over_batches_may_hold_blocks() {
     );
     assert_close(&solution.unwrap().x, &ANSWER, 1e-5);
 }
+
+#[test]
+fn a_value_read_inside_a_block_gives_no_false_success() {
+    // The recording sees a slope in x₀ alone, and the minimum is (1, 2).
+    let table = Table::new(&noise(3, 20), 1).unwrap();
+    let hidden =
+        |x: &[Var]| (x[0] - 1.0).powi(2) + (x[1].value() - 2.0).powi(2) + x[1] * x[1] * 1e-12;
+    for in_table in [true, false] {
+        let f = |x: &[Var]| {
+            if in_table {
+                table.sum(|_| hidden(x))
+            } else {
+                inner::root(|z| vec![z[0] - hidden(x)], &[0.0])[0]
+            }
+        };
+        let solution = Lbfgs::new().minimize_autodiff(f, &START).unwrap();
+        assert!(!solution.converged() || (solution.x[1] - 2.0).abs() < 1e-4, "{solution}");
+    }
+}

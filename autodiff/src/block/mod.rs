@@ -115,6 +115,12 @@ pub trait Block: Clone + Send + 'static {
         false
     }
 
+    /// Whether its rules may miss some of y's dependence on x, as when a closure that it recorded
+    /// read a `value()`. A solver then checks the gradient against differences before it ends.
+    fn may_hide_dependence(&self) -> bool {
+        false
+    }
+
     /// Σ|∂(wᵀy)/∂u · u| over the numbers u that it computes on the way to y. Times ε, that bounds
     /// what rounding inside it can do. By default, only y itself is taken to be rounded.
     fn rounding(&mut self, _x: &[f64], _w: &[f64]) -> Result<f64, Error> {

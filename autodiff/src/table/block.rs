@@ -188,6 +188,10 @@ impl Block for Rowwise {
         self.paths().any(|path| path.is_dynamic)
     }
 
+    fn may_hide_dependence(&self) -> bool {
+        self.paths().any(|path| path.is_dynamic && path.tape.may_hide_dependence())
+    }
+
     fn prepare(&mut self, context: Context) {
         self.context = context;
     }

@@ -25,6 +25,7 @@ pub(crate) struct Facts {
     pub cost: usize,
     pub may_have_kinks: bool,
     pub may_branch: bool,
+    pub may_hide_dependence: bool,
     /// The digest of the operands as they were recorded, which planning renumbers.
     pub wiring: u64,
     /// The largest finite output as it was recorded.
@@ -72,6 +73,7 @@ impl Call {
             cost: block.cost(),
             may_have_kinks: block.may_have_kinks(),
             may_branch: block.may_branch(),
+            may_hide_dependence: block.may_hide_dependence(),
             wiring: 0,
             size: 0.0,
         };

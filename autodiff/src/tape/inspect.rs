@@ -11,6 +11,7 @@ impl Tape {
         let is_equality =
             |slot: u32| matches!(self.op_at(slot as usize), Op::Binary(Binary::Equal, _));
         self.leaks_values()
+            || self.calls.iter().any(|call| call.facts.may_hide_dependence)
             || self.guards.iter().any(|guard| guard.value != 0.0 && is_equality(guard.slot))
     }
 

@@ -76,6 +76,10 @@ impl Block for Implicit {
         self.equations.f.may_branch()
     }
 
+    fn may_hide_dependence(&self) -> bool {
+        self.equations.f.may_hide_dependence()
+    }
+
     fn prepare(&mut self, context: Context) {
         self.warm_start = context.warm_start;
         self.equations.f.prepare(context);
