@@ -4,7 +4,7 @@
 //! Hessian-vector product, and `Var` the program of a kernel.
 
 use super::{Form, Node, Op, Tables};
-use crate::primitives::Binary;
+use crate::primitives::{Binary, Unary};
 use crate::scalar::Core;
 use crate::{Dual, Scalar};
 
@@ -101,7 +101,14 @@ impl Sweep<'_> {
     pub fn adjoints<S: Scalar, V: Slots<S> + ?Sized>(self, values: &V, adjoints: &mut V) {
         for (index, node) in self.nodes.iter().enumerate().rev() {
             let adjoint = adjoints.at(self.start + index);
-            if !adjoint.vanishes() {
+            if adjoint.vanishes() {
+                continue;
+            } else if node.code() == const { Op::Unary(Unary::Recip).code() } {
+                // As for a `Dual`: the slope −y² may overflow where its product does not.
+                let (y, operand) = (values.at(self.start + index), node.first as usize);
+                adjoints
+                    .put(operand, adjoints.at(operand).accumulate((-y).chain(y.chain(adjoint))));
+            } else {
                 self.slopes(
                     node,
                     self.start + index,
