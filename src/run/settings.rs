@@ -40,6 +40,16 @@ impl Settings {
         )?;
         check_setting("threads", 0.0, self.threads != Some(0), "at least 1")
     }
+
+    /// For a `solver` that neither measures steps by the variables' sizes nor changes its units.
+    pub(crate) fn refuse_scales(&self, solver: &str) -> Result<(), Error> {
+        match self.scales {
+            Some(_) => {
+                Err(Error::invalid(format!("{solver} has no use for `scales`"), "leave them out"))
+            }
+            None => Ok(()),
+        }
+    }
 }
 
 /// The settings of every solver. They are checked when a run starts.

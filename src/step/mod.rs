@@ -1,11 +1,11 @@
 //! Parts that solvers share: line searches, subproblems and linear algebra.
 
+pub(crate) mod in_box;
 pub(crate) mod kkt;
 pub(crate) mod limited_memory;
 pub(crate) mod limits;
 pub(crate) mod linalg;
 pub(crate) mod line_search;
 pub(crate) mod noise;
-pub(crate) mod room;
 pub(crate) mod secant;
 pub(crate) mod subproblem;

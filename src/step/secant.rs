@@ -115,16 +115,16 @@ impl Model for Secant {
 
     fn minimize(
         &mut self,
-        held: &[usize],
+        active: &[usize],
         gradient: &[f64],
         _: &[f64],
         step: &mut [f64],
     ) -> Result<f64, Infallible> {
         let n = gradient.len();
         step.fill(0.0);
-        let coupled: Vec<usize> = held.iter().copied().filter(|&i| !self.dormant[i]).collect();
+        let coupled: Vec<usize> = active.iter().copied().filter(|&i| !self.dormant[i]).collect();
         // Either form costs n times the square of the count of variables that it factors.
-        if coupled.len() <= n - held.len() {
+        if coupled.len() <= n - active.len() {
             // The inverse of B's free block is Z(I − P)Zᵀ, where P projects on Z's held rows.
             let half = &mut self.scratch[0];
             self.z.apply_transposed(gradient, half);
@@ -134,10 +134,10 @@ impl Model for Secant {
                 qr.apply_q(half);
             }
             self.z.apply(half, step);
-            held.iter().for_each(|&i| step[i] = 0.0);
+            active.iter().for_each(|&i| step[i] = 0.0);
         } else {
             // B's free block is RᵀR.
-            let free = complement(held, n);
+            let free = complement(active, n);
             if let Some(qr) = factor_rows(&self.j, &free) {
                 let mut reduced: Vec<f64> = free.iter().map(|&i| gradient[i]).collect();
                 qr.r().solve_upper_transposed(&mut reduced);

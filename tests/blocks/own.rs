@@ -104,6 +104,18 @@ fn a_block_works_in_every_mode_wherever_it_stands() {
 }
 
 #[test]
+fn the_judge_does_without_second_derivatives() {
+    // x₀·ln x₁ = ln 8 and x₁² = 4 at (3, 2).
+    let misfit = |x: &[Var]| {
+        let y = with(&["jvp", "vjp"]).apply(x);
+        (y[0] - 8.0_f64.ln()).powi(2) + (y[1] - 4.0).powi(2)
+    };
+    let solution = Lbfgs::new().minimize_autodiff(misfit, &[1.0, 1.5]).unwrap();
+    assert!(solution.converged(), "{solution}");
+    assert_close(&solution.x, &[3.0, 2.0], 1e-6);
+}
+
+#[test]
 fn plain_numbers_and_duals_pass_through_a_block() {
     assert_eq!(with(&[]).apply(&[2.0, 3.0]), formula(&[2.0, 3.0]));
     let seeded = |x: &[Var]| [Dual::new(x[0], x[1]), Dual::new(x[1], 1.0.into())];

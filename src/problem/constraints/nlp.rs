@@ -257,7 +257,7 @@ impl<'a> Nlp<'_, 'a> {
                 && (self.linear || self.call(|f| f.hessian_entries(x, entries))?.is_some())))
     }
 
-    /// Room for a dense Hessian, within the memory limit.
+    /// InBox for a dense Hessian, within the memory limit.
     fn dense(&mut self, n: usize) -> Result<Vec<f64>, Stop> {
         let limit = self.run().settings.memory_limit.unwrap_or(u32::MAX as usize);
         if n.saturating_mul(n) > limit / size_of::<f64>() {

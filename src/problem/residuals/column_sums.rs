@@ -105,16 +105,17 @@ impl Block<'_> {
         sums: &mut [Vec<f64>; 4],
     ) {
         for first in columns.step_by(V::LEN) {
-            let [mut gradient, mut squares, mut pull, mut blur] = [V::splat(simd, 0.0); 4];
+            let [mut gradient, mut squares, mut slope_terms, mut slope_noise] =
+                [V::splat(simd, 0.0); 4];
             let rows = self.slopes.chunks_exact(sums[0].len()).zip(self.residuals);
             for ((row, &r), &noise) in rows.zip(&*self.noise) {
                 let slope = V::from_slice(simd, &row[first..][..V::LEN]);
                 gradient += slope * r;
                 squares += slope * slope;
-                pull += (slope * r).abs();
-                blur += slope.abs() * noise;
+                slope_terms += (slope * r).abs();
+                slope_noise += slope.abs() * noise;
             }
-            for (sums, part) in sums.iter_mut().zip([gradient, squares, pull, blur]) {
+            for (sums, part) in sums.iter_mut().zip([gradient, squares, slope_terms, slope_noise]) {
                 let sums = &mut sums[first..][..V::LEN];
                 (V::from_slice(simd, sums) + part).store_slice(sums);
             }

@@ -23,7 +23,7 @@ pub(crate) struct Linearization {
     /// The length of each column of J.
     pub norms: Vec<f64>,
     /// |J|ᵀ|r|: the terms of the gradient, before they cancel.
-    pub pull: Vec<f64>,
+    pub slope_terms: Vec<f64>,
     /// ε|J||x|: how much the last digits of x move each residual.
     pub residual_noise: Vec<f64>,
     /// What that, and the Jacobian's error, do to each entry of the gradient.
@@ -54,14 +54,14 @@ impl Linearization {
             jacobian.weigh_rows(&row_factors);
         }
         let residuals = if weighted.is_empty() { &sample.residuals } else { &weighted };
-        let ColumnSums { sums: [gradient, squares, pull, mut gradient_noise], noise } =
+        let ColumnSums { sums: [gradient, squares, slope_terms, mut gradient_noise], noise } =
             ColumnSums::new(&jacobian, &sample.x, residuals);
-        axpy(accuracy, &pull, &mut gradient_noise);
+        axpy(accuracy, &slope_terms, &mut gradient_noise);
         let mut norms: Vec<f64> = squares.into_iter().map(f64::sqrt).collect();
         if !norms.iter().all(|norm| (1e-140..1e140).contains(norm)) {
             norms = jacobian.column_norms();
         }
-        (all_finite(&pull) && all_finite(&norms)).then_some(Self {
+        (all_finite(&slope_terms) && all_finite(&norms)).then_some(Self {
             sample,
             jacobian,
             weighted,
@@ -69,7 +69,7 @@ impl Linearization {
             accuracy,
             gradient,
             norms,
-            pull,
+            slope_terms,
             residual_noise: noise,
             gradient_noise,
         })

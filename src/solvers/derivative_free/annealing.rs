@@ -2,9 +2,9 @@
 
 use rand::{RngExt, SeedableRng};
 
-use super::field::{Field, Outcome};
 use super::minima::{Minima, Restarts};
 use super::polish::Polisher;
+use super::reduced::{Outcome, ReducedObjective};
 use super::space::{Rng, Sample, Space, cauchy};
 use crate::error::{check_positive, check_setting};
 use crate::problem::{Minimize, Problem};
@@ -107,16 +107,16 @@ impl Minimize for SimulatedAnnealing {
         let steps = space.steps(self.initial_step, 0.25)?;
         let mut rng = Rng::seed_from_u64(problem.run.seed());
         let mut restarts = Restarts::new(self.restarts, problem.run.settings);
-        let (mut field, start) = Field::open(problem, &space)?;
-        let mut polisher = Polisher::new(&field, self.polish)?;
+        let (mut reduced, start) = ReducedObjective::open(problem, &space)?;
+        let mut polisher = Polisher::new(&reduced, self.polish)?;
         let mut minima = Minima::default();
         let mut walk = Walk::new(start, &steps, self.temperature, FIRST_SWEEPS);
 
-        field.repeat(|field| {
-            walk.stage(field, cooling, &mut rng)?;
-            let spent = walk.is_spent(field);
+        reduced.repeat(|reduced| {
+            walk.stage(reduced, cooling, &mut rng)?;
+            let spent = walk.is_spent(reduced);
             if spent || walk.has_just_frozen(&space) {
-                let found = polisher.polish(field, walk.best.clone())?;
+                let found = polisher.polish(reduced, walk.best.clone())?;
                 if spent || found.test.is_some() {
                     let sweeps = (2 * walk.sweeps).min(MOST_SWEEPS);
                     walk = Walk::new(found.sample.clone(), &steps, self.temperature, sweeps);
@@ -124,11 +124,12 @@ impl Minimize for SimulatedAnnealing {
                     walk.best.value = f64::INFINITY;
                     minima.record(&space, found);
                     if !restarts.take(&minima) {
-                        return minima.conclude(field, |field, from| polisher.polish(field, from));
+                        return minima
+                            .conclude(reduced, |reduced, from| polisher.polish(reduced, from));
                     }
                 }
             }
-            polisher.before_spending(field, &walk.best, walk.sweeps * space.dimension())?;
+            polisher.before_spending(reduced, &walk.best, walk.sweeps * space.dimension())?;
             Ok(Outcome::Searching(None))
         })
     }
@@ -158,13 +159,18 @@ impl Walk {
     }
 
     /// Walks at one temperature, and lowers it.
-    fn stage(&mut self, field: &mut Field, cooling: f64, rng: &mut Rng) -> Result<(), Stop> {
-        let (space, before) = (field.space, self.current.value);
+    fn stage(
+        &mut self,
+        reduced: &mut ReducedObjective,
+        cooling: f64,
+        rng: &mut Rng,
+    ) -> Result<(), Stop> {
+        let (space, before) = (reduced.space, self.current.value);
         let mut changes = Vec::new();
         for i in (0..self.sweeps).flat_map(|_| 0..space.dimension()) {
             let from = self.current.x[i];
             self.current.x[i] = space.reflect(i, from + self.steps[i] * cauchy(rng));
-            let value = field.value(&self.current.x)?;
+            let value = reduced.value(&self.current.x)?;
             let rise = value - self.current.value;
             let accepted = accepts(rise, self.temperature.unwrap_or(f64::INFINITY), rng);
             if accepted {
@@ -199,9 +205,9 @@ impl Walk {
         short && !std::mem::replace(&mut self.frozen, true)
     }
 
-    fn is_spent(&self, field: &Field) -> bool {
+    fn is_spent(&self, reduced: &ReducedObjective) -> bool {
         let negligible = |(i, step): (usize, &f64)| {
-            *step <= field.tolerance * field.space.size(i, self.current.x[i])
+            *step <= reduced.tolerance * reduced.space.size(i, self.current.x[i])
         };
         self.level_stages >= MOST_LEVEL_STAGES || self.steps.iter().enumerate().all(negligible)
     }

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::bayesian::Planner;
+use super::bayesian::planner::Planner;
 use super::evolution::Evolution;
 use super::space::{Sample, Space};
 use crate::Error;

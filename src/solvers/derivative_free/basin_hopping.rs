@@ -3,9 +3,9 @@
 use rand::{RngExt, SeedableRng};
 
 use super::annealing::accepts;
-use super::field::{Field, Outcome};
 use super::inner::{adopt, descend, descend_or_stay, quasi_newton};
 use super::minima::{Minima, is_same_minimum};
+use super::reduced::{Outcome, ReducedObjective};
 use super::space::{Rng, Sample, Space};
 use crate::error::{check_non_negative, check_setting};
 use crate::problem::{Minimize, Problem};
@@ -123,20 +123,20 @@ impl<L: Minimize + Clone> Minimize for BasinHopping<L> {
         (0..steps.len())
             .for_each(|i| steps[i] = steps[i].max(f64::EPSILON.powi(2) * space.reach(i)));
         let rng = Rng::seed_from_u64(problem.run.seed());
-        let (mut field, current) = Field::open(problem, &space)?;
+        let (mut reduced, current) = ReducedObjective::open(problem, &space)?;
         let mut walk = Walk { current, steps, scale: 1.0, rise: None, rng };
         let (mut minima, mut idle, mut first) = (Minima::default(), 0, true);
 
-        field.repeat(|field| {
+        reduced.repeat(|reduced| {
             let from =
                 if std::mem::take(&mut first) { space.start.clone() } else { walk.hop(&space) };
             idle += 1;
-            if let Some(mut found) = descend(scout.as_ref().unwrap_or(&local), field, &from)? {
+            if let Some(mut found) = descend(scout.as_ref().unwrap_or(&local), reduced, &from)? {
                 if scout.is_some() && found.test.is_none() && found.sample.value < minima.value() {
-                    found = descend_or_stay(&local, field, found.sample)?;
+                    found = descend_or_stay(&local, reduced, found.sample)?;
                 }
                 let fell_back = is_same_minimum(&space, &walk.current, &found.sample)
-                    || walk.has_slid_back(field, &from, &found.sample)?;
+                    || walk.has_slid_back(reduced, &from, &found.sample)?;
                 walk.consider(&found.sample, fell_back, self.temperature);
                 if minima.record(&space, found) {
                     idle = 0;
@@ -147,7 +147,7 @@ impl<L: Minimize + Clone> Minimize for BasinHopping<L> {
             if idle < self.patience {
                 return Ok(Outcome::Searching(None));
             }
-            minima.conclude(field, |field, from| descend_or_stay(&local, field, from))
+            minima.conclude(reduced, |reduced, from| descend_or_stay(&local, reduced, from))
         })
     }
 }
@@ -179,10 +179,15 @@ impl Walk {
 
     /// Whether a hop to `from` has come most of the way back, in place and in value. A minimum that
     /// is not isolated, as that of a molecule which can turn, is never found at the same point twice.
-    fn has_slid_back(&self, field: &mut Field, from: &[f64], found: &Sample) -> Result<bool, Stop> {
+    fn has_slid_back(
+        &self,
+        reduced: &mut ReducedObjective,
+        from: &[f64],
+        found: &Sample,
+    ) -> Result<bool, Stop> {
         let Sample { x, value } = &self.current;
         Ok(distance(x, &found.x) < RETURN[0] * distance(x, from)
-            && (found.value - value).abs() <= RETURN[1] * (field.value(from)? - value))
+            && (found.value - value).abs() <= RETURN[1] * (reduced.value(from)? - value))
     }
 
     /// Tunes the step and the temperature to where a hop ended, and perhaps moves there.

@@ -2,10 +2,11 @@
 
 use rand::RngExt;
 
+use super::ask_tell::AskTell;
 use super::breeding::check_chance;
 use super::evolution::{Evolution, Options, Strategy, founders};
+use super::parallel::MinimizeParallel;
 use super::space::{Rng, Sample, Space, cauchy, normal};
-use super::{AskTell, MinimizeParallel};
 use crate::Error;
 use crate::error::check_setting;
 use crate::problem::{Minimize, Problem};

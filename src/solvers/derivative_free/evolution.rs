@@ -5,9 +5,9 @@ use std::fmt::Debug;
 
 use rand::SeedableRng;
 
-use super::field::{self, Field, Minimum, Outcome};
 use super::minima::{Minima, Restarts};
 use super::polish::Polisher;
+use super::reduced::{self, Minimum, Outcome, ReducedObjective};
 use super::space::{Rng, Sample, Space};
 use crate::Error;
 use crate::problem::Problem;
@@ -114,7 +114,7 @@ impl Evolution {
             largest_size: MOST_GROWTH * size,
             polish: options.polish,
             restarts: Restarts::new(options.restarts, settings),
-            tolerance: field::tolerance(settings),
+            tolerance: reduced::tolerance(settings),
             minima: Minima::default(),
         })
     }
@@ -172,31 +172,33 @@ impl Evolution {
 
     pub fn run(mut self, problem: &mut Problem) -> Ending {
         let space = self.space.clone();
-        let (mut field, start) = Field::open(problem, &space)?;
-        let mut polisher = Polisher::new(&field, self.polish)?;
+        let (mut reduced, start) = ReducedObjective::open(problem, &space)?;
+        let mut polisher = Polisher::new(&reduced, self.polish)?;
         self.trend.best = start.clone();
         let mut start = Some(start);
-        field.repeat(|field| self.advance(field, &mut polisher, start.take()))
+        reduced.repeat(|reduced| self.advance(reduced, &mut polisher, start.take()))
     }
 
     /// One generation. The first has the `start` in it, which is not evaluated twice.
     fn advance(
         &mut self,
-        field: &mut Field,
+        reduced: &mut ReducedObjective,
         polisher: &mut Polisher,
         start: Option<Sample>,
     ) -> Result<Outcome, Stop> {
         let mut samples = Vec::from_iter(start);
         let points = self.ask().split_off(samples.len());
-        samples.extend(field.samples(points)?);
+        samples.extend(reduced.samples(points)?);
         let spent = self.tell(samples);
 
-        if let Some(found) = self.end_of_search(field, polisher, spent)? {
+        if let Some(found) = self.end_of_search(reduced, polisher, spent)? {
             if found.test.is_some() {
                 polisher.renew();
             }
-            if !self.restart(found, field.as_mut().evaluations_left()) {
-                return self.minima.conclude(field, |field, from| polisher.polish(field, from));
+            if !self.restart(found, reduced.as_mut().evaluations_left()) {
+                return self
+                    .minima
+                    .conclude(reduced, |reduced, from| polisher.polish(reduced, from));
             }
         }
         Ok(Outcome::Searching(Some(self.trend.diameter).filter(|diameter| diameter.is_finite())))
@@ -205,14 +207,14 @@ impl Evolution {
     /// Polishes the best point if that is due, and returns the minimum if the search ends there.
     fn end_of_search(
         &mut self,
-        field: &mut Field,
+        reduced: &mut ReducedObjective,
         polisher: &mut Polisher,
         spent: bool,
     ) -> Result<Option<Minimum>, Stop> {
         let trend = &mut self.trend;
         if spent || (trend.diameter <= NARROW && !trend.offered) {
             trend.offered = true;
-            let found = polisher.polish(field, trend.best.clone())?;
+            let found = polisher.polish(reduced, trend.best.clone())?;
             if spent || found.test.is_some() {
                 return Ok(Some(found));
             }
@@ -220,7 +222,7 @@ impl Evolution {
         // A minimum beyond the whole population ends the slope that it is on. It would spend the
         // rest of the budget on getting there too.
         let is_beyond = |x: &[f64]| self.space.separation(&trend.best.x, x) > trend.diameter;
-        let found = polisher.before_spending(field, &trend.best, self.size)?;
+        let found = polisher.before_spending(reduced, &trend.best, self.size)?;
         Ok(found.filter(|found| found.test.is_some() && is_beyond(&found.sample.x)))
     }
 }

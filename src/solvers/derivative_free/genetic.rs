@@ -1,8 +1,8 @@
 //! A genetic algorithm on real variables.
 
-use super::MinimizeParallel;
 use super::breeding::{Breeding, Rates, tournament};
 use super::evolution::{Evolution, Options, Strategy, founders};
+use super::parallel::MinimizeParallel;
 use super::space::{Rng, Sample, Space};
 use crate::Error;
 use crate::problem::{Minimize, Problem};

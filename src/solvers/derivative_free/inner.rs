@@ -1,7 +1,7 @@
 //! Local solvers that run inside a wider search.
 
-use super::field::{Field, Minimum};
 use super::minima::is_same_minimum;
+use super::reduced::{Minimum, ReducedObjective};
 use super::space::Sample;
 use crate::Error;
 use crate::autodiff::Replay;
@@ -105,15 +105,15 @@ impl Attempt {
 /// The minimum that `local` reaches from `x`.
 pub(super) fn descend(
     local: &impl Minimize,
-    field: &mut Field,
+    reduced: &mut ReducedObjective,
     x: &[f64],
 ) -> Result<Option<Minimum>, Stop> {
-    let space = field.space;
-    let attempt = Attempt::new(local, field.problem, &space.embed(x))?;
+    let space = reduced.space;
+    let attempt = Attempt::new(local, reduced.problem, &space.embed(x))?;
     if let Some(feasible) = attempt.feasible {
-        rank_by_constraints(field, &attempt, feasible);
+        rank_by_constraints(reduced, &attempt, feasible);
     }
-    attempt.pass_on(field.as_mut())?;
+    attempt.pass_on(reduced.as_mut())?;
     Ok(attempt.usable().map(|solution| Minimum {
         sample: Sample { x: space.restrict(&solution.x), value: solution.value },
         test: if let Status::Converged(test) = solution.status { Some(test) } else { None },
@@ -122,18 +122,18 @@ pub(super) fn descend(
 }
 
 /// Under constraints or a penalty the lowest value seen is no answer. The best of the local solutions is.
-fn rank_by_constraints(field: &mut Field, attempt: &Attempt, feasible: f64) {
-    if field.constrained.is_none() {
-        field.constrained = Some(Status::Infeasible);
-        field.problem.ranks_by_value = false;
-        field.problem.run.feasible = feasible;
-        field.problem.run.solution.violation = f64::INFINITY;
+fn rank_by_constraints(reduced: &mut ReducedObjective, attempt: &Attempt, feasible: f64) {
+    if reduced.constrained.is_none() {
+        reduced.constrained = Some(Status::Infeasible);
+        reduced.problem.ranks_by_value = false;
+        reduced.problem.run.feasible = feasible;
+        reduced.problem.run.solution.violation = f64::INFINITY;
     }
     let Some(found) = &attempt.solution else { return };
-    let sample = Sample { x: field.space.restrict(&found.x), value: found.value };
-    let same = is_same_minimum(field.space, &field.lowest(), &sample);
-    let settled = matches!(field.constrained, Some(Status::Converged(_)));
-    let run = &mut field.problem.run;
+    let sample = Sample { x: reduced.space.restrict(&found.x), value: found.value };
+    let same = is_same_minimum(reduced.space, &reduced.lowest(), &sample);
+    let settled = matches!(reduced.constrained, Some(Status::Converged(_)));
+    let run = &mut reduced.problem.run;
     let point = Iterate::new(&found.x, found.value).violation(found.violation);
     // Of two results at one minimum, the one that converged is worth more than the lower one.
     let wins = if same && settled != found.converged() { !settled } else { run.offer(point) };
@@ -141,16 +141,16 @@ fn rank_by_constraints(field: &mut Field, attempt: &Attempt, feasible: f64) {
         run.keep(found.optimality.map_or(point, |measure| point.optimality(measure)));
         run.solution.multipliers.clone_from(&found.multipliers);
         (run.solution.kkt, run.solution.most_violated) = (found.kkt, found.most_violated);
-        field.constrained = Some(found.status);
-        field.problem.penalty = attempt.penalty.unwrap_or(0.0);
+        reduced.constrained = Some(found.status);
+        reduced.problem.penalty = attempt.penalty.unwrap_or(0.0);
     }
 }
 
 /// The minimum that `local` reaches, or else `from` itself.
 pub(super) fn descend_or_stay(
     local: &impl Minimize,
-    field: &mut Field,
+    reduced: &mut ReducedObjective,
     from: Sample,
 ) -> Result<Minimum, Stop> {
-    Ok(descend(local, field, &from.x)?.unwrap_or_else(|| from.into()))
+    Ok(descend(local, reduced, &from.x)?.unwrap_or_else(|| from.into()))
 }

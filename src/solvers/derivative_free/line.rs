@@ -1,6 +1,6 @@
 //! Minimization along a line, from values alone.
 
-use super::field::Field;
+use super::reduced::ReducedObjective;
 use super::space::Sample;
 use crate::run::Stop;
 
@@ -23,20 +23,20 @@ struct Knot {
 ///
 /// It brackets a minimum, and closes in by parabolas, or by golden sections where they are slow.
 pub(super) fn minimize_along(
-    field: &mut Field,
+    reduced: &mut ReducedObjective,
     point: &mut Sample,
     direction: &[f64],
 ) -> Result<f64, Stop> {
-    let (space, origin) = (field.space, point.clone());
+    let (space, origin) = (reduced.space, point.clone());
     let at = |t: f64| space.point(|i| origin.x[i] + t * direction[i]);
     let length = space.length(&origin.x, direction);
-    let resolution = (0.25 * field.tolerance / length).min(ACCURACY);
+    let resolution = (0.25 * reduced.tolerance / length).min(ACCURACY);
     let mut ends = [origin.clone(), origin.clone()];
     let mut evaluate = |t: f64| {
         let x = at(t);
         // Beyond the box, many multiples land on one point.
         let known = [&origin].into_iter().chain(&ends).find(|known| known.x == x);
-        let value = known.map_or_else(|| field.value(&x), |known| Ok(known.value))?;
+        let value = known.map_or_else(|| reduced.value(&x), |known| Ok(known.value))?;
         ends[usize::from(t > 0.0)] = Sample { x, value };
         Ok(Knot { t, value })
     };

@@ -1,6 +1,6 @@
 //! What the local searches share: restarts, and the decision that a run has converged.
 
-use super::field::{Field, Minimum, Outcome};
+use super::reduced::{Minimum, Outcome, ReducedObjective};
 use super::space::{Sample, Space};
 use super::trend::follow_trend;
 use crate::problem::Problem;
@@ -17,9 +17,9 @@ pub(super) trait LocalSearch: Sized {
     const SURVEYS: bool;
 
     /// Starts afresh at `from`, with a signed step for each variable.
-    fn begin(field: &mut Field, from: Sample, steps: &[f64]) -> Result<Self, Stop>;
+    fn begin(reduced: &mut ReducedObjective, from: Sample, steps: &[f64]) -> Result<Self, Stop>;
 
-    fn step(&mut self, field: &mut Field) -> Result<(), Stop>;
+    fn step(&mut self, reduced: &mut ReducedObjective) -> Result<(), Stop>;
 
     fn best(&self) -> &Sample;
 
@@ -34,9 +34,9 @@ pub(super) fn run<S: LocalSearch>(
     initial_step: Option<f64>,
 ) -> Ending {
     let steps = space.local_steps(initial_step)?;
-    let (mut field, start) = Field::open(problem, space)?;
+    let (mut reduced, start) = ReducedObjective::open(problem, space)?;
     let mut descent = Descent::<S> { search: None, origin: start, steps, restarts: 0 };
-    field.repeat(|field| descent.advance(field))
+    reduced.repeat(|reduced| descent.advance(reduced))
 }
 
 struct Descent<S> {
@@ -48,28 +48,28 @@ struct Descent<S> {
 }
 
 impl<S: LocalSearch> Descent<S> {
-    fn advance(&mut self, field: &mut Field) -> Result<Outcome, Stop> {
+    fn advance(&mut self, reduced: &mut ReducedObjective) -> Result<Outcome, Stop> {
         let search = match &mut self.search {
             Some(search) => search,
             none => {
                 if S::SURVEYS {
-                    self.origin = follow_trend(field, self.origin.x.clone(), &self.steps)?;
+                    self.origin = follow_trend(reduced, self.origin.x.clone(), &self.steps)?;
                 }
-                none.insert(S::begin(field, self.origin.clone(), &self.steps)?)
+                none.insert(S::begin(reduced, self.origin.clone(), &self.steps)?)
             }
         };
-        search.step(field)?;
-        let (best, diameter) = (search.best(), search.diameter(field.space));
-        if diameter > field.tolerance {
+        search.step(reduced)?;
+        let (best, diameter) = (search.best(), search.diameter(reduced.space));
+        if diameter > reduced.tolerance {
             return Ok(Outcome::Searching(Some(diameter)));
         }
         let gained = best.is_clearly_below(&self.origin);
-        let steps: Vec<f64> = if gained && !field.is_near(best, &self.origin) {
+        let steps: Vec<f64> = if gained && !reduced.is_near(best, &self.origin) {
             let scale = RESTART_SCALES[self.restarts % RESTART_SCALES.len()];
             self.origin = best.clone();
             self.steps.iter().map(|step| scale * step).collect()
         } else {
-            self.origin = match poll(field, best)? {
+            self.origin = match poll(reduced, best)? {
                 Poll::Better(better) => better,
                 Poll::Passed(test) => {
                     let (test, optimality) = (Some(test), Some(diameter));
@@ -80,12 +80,12 @@ impl<S: LocalSearch> Descent<S> {
                     }));
                 }
             };
-            let distance = field.space.separation(&best.x, &self.origin.x);
-            let step = |(i, &x): (usize, &f64)| distance * field.space.size(i, x);
+            let distance = reduced.space.separation(&best.x, &self.origin.x);
+            let step = |(i, &x): (usize, &f64)| distance * reduced.space.size(i, x);
             best.x.iter().enumerate().map(step).collect()
         };
         self.restarts += 1;
-        *search = S::begin(field, self.origin.clone(), &steps)?;
-        Ok(Outcome::Searching(Some(search.diameter(field.space))))
+        *search = S::begin(reduced, self.origin.clone(), &steps)?;
+        Ok(Outcome::Searching(Some(search.diameter(reduced.space))))
     }
 }

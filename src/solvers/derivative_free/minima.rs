@@ -1,6 +1,6 @@
 //! The minima that a global search has found, and how it ends at the best of them.
 
-use super::field::{Field, Minimum, Outcome, has_budget};
+use super::reduced::{Minimum, Outcome, ReducedObjective, has_budget};
 use super::space::{Sample, Space};
 use crate::run::{Settings, Stall, Status, Stop};
 use crate::termination::polling::{Poll, poll};
@@ -76,30 +76,30 @@ impl Minima {
     /// Ends the run at the lowest point, once that has passed a test.
     pub fn conclude(
         &mut self,
-        field: &mut Field,
-        refine: impl FnOnce(&mut Field, Sample) -> Result<Minimum, Stop>,
+        reduced: &mut ReducedObjective,
+        refine: impl FnOnce(&mut ReducedObjective, Sample) -> Result<Minimum, Stop>,
     ) -> Result<Outcome, Stop> {
-        let lowest = field.lowest();
-        if let Some(status) = field.constrained {
+        let lowest = reduced.lowest();
+        if let Some(status) = reduced.constrained {
             let Status::Converged(test) = status else { return Err(status.into()) };
-            let optimality = field.problem.run.solution.optimality;
+            let optimality = reduced.problem.run.solution.optimality;
             return Ok(Outcome::Converged(Minimum {
                 sample: lowest,
                 test: Some(test),
                 optimality,
             }));
         }
-        let start_value = field.problem.run.solution.start_value;
+        let start_value = reduced.problem.run.solution.start_value;
         // A point on the way, such as a trial of a line search, may be lower than every minimum.
         let known = self.best.take().filter(|best| {
             best.test.is_some()
                 && best.sample.value <= start_value
-                && is_same_minimum(field.space, &best.sample, &lowest)
+                && is_same_minimum(reduced.space, &best.sample, &lowest)
         });
-        let mut best = known.map_or_else(|| refine(field, lowest), Ok)?;
+        let mut best = known.map_or_else(|| refine(reduced, lowest), Ok)?;
         for _ in 0..MOST_CORRECTIONS {
             if best.test.is_none() {
-                match poll(field, &best.sample)? {
+                match poll(reduced, &best.sample)? {
                     Poll::Better(better) => best = better.into(),
                     Poll::Passed(test) => best.test = Some(test),
                 }
@@ -108,7 +108,7 @@ impl Minima {
                 return Ok(Outcome::Converged(best));
             }
         }
-        field.as_mut().note("The search ended short of a minimum; run a local solver from here.");
+        reduced.as_mut().note("The search ended short of a minimum; run a local solver from here.");
         Err(Stall::NoDescent.into())
     }
 }

@@ -22,7 +22,7 @@
 //! - the [test of the smooth solver](crate::smooth) that polished it; or
 //! - [`Test::Neighbourhood`](crate::Test::Neighbourhood): nothing is better at ten times the
 //!   [`tolerance`](crate::Solver::tolerance) from it, along any axis, across any plateau, or along
-//!   any crease that the gradients around it reveal.
+//!   any kink that the gradients around it reveal.
 //!
 //! The tolerance is 10⁻⁸ by default, and relative to each variable. If you set it, it is also
 //! that of the polish or the local solver. Noise ends the second test with
@@ -55,11 +55,10 @@ mod basin_hopping;
 mod bayesian;
 pub(crate) mod breeding;
 mod cma_es;
-mod crease;
 mod differential_evolution;
 mod evolution;
-pub(crate) mod field;
 mod genetic;
+mod gradient_sampling;
 pub(crate) mod inner;
 mod line;
 mod local;
@@ -71,6 +70,7 @@ pub(crate) mod parallel;
 mod pattern_search;
 mod polish;
 mod powell;
+pub(crate) mod reduced;
 pub(crate) mod space;
 mod trend;
 

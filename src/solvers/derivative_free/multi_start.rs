@@ -2,9 +2,9 @@
 
 use rand::SeedableRng;
 
-use super::field::{Field, Outcome};
 use super::inner::{adopt, descend, descend_or_stay};
 use super::minima::Minima;
+use super::reduced::{Outcome, ReducedObjective};
 use super::space::{Rng, Space, latin_hypercube};
 use crate::Error;
 use crate::error::{check_finite, check_limits, check_setting};
@@ -96,18 +96,18 @@ impl<L: Minimize + Clone> Minimize for MultiStart<L> {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
         let local = adopt(&self.local, problem.run.settings)?;
         let (space, starts) = self.draw_starts(&problem.run, x0)?;
-        let (mut field, _) = Field::open(problem, &space)?;
-        field.as_mut().default_iterations = usize::MAX;
+        let (mut reduced, _) = ReducedObjective::open(problem, &space)?;
+        reduced.as_mut().default_iterations = usize::MAX;
         let (mut minima, mut done) = (Minima::default(), 0);
-        field.repeat(|field| {
-            if let Some(found) = descend(&local, field, &starts[done])? {
+        reduced.repeat(|reduced| {
+            if let Some(found) = descend(&local, reduced, &starts[done])? {
                 minima.record(&space, found);
             }
             done += 1;
             if done < starts.len() {
                 return Ok(Outcome::Searching(None));
             }
-            minima.conclude(field, |field, from| descend_or_stay(&local, field, from))
+            minima.conclude(reduced, |reduced, from| descend_or_stay(&local, reduced, from))
         })
     }
 }

@@ -1,11 +1,11 @@
 //! The reduced objective, as the judge polls it.
 
-use super::crease::follow_crease;
-use super::field::Field;
+use super::gradient_sampling::follow_kink;
+use super::reduced::ReducedObjective;
 use crate::run::Stop;
 use crate::termination::polling::{Axis, Polled, Sample};
 
-impl<'a> Polled<'a> for Field<'_, 'a> {
+impl<'a> Polled<'a> for ReducedObjective<'_, 'a> {
     fn value_at(&mut self, x: &[f64]) -> Result<f64, Stop> {
         self.value(x)
     }
@@ -31,6 +31,6 @@ impl<'a> Polled<'a> for Field<'_, 'a> {
         strides: &[f64],
         direction: Vec<f64>,
     ) -> Result<Option<Sample>, Stop> {
-        follow_crease(self, centre, strides, direction)
+        follow_kink(self, centre, strides, direction)
     }
 }

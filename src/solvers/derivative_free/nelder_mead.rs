@@ -1,7 +1,7 @@
 //! The simplex method of Nelder and Mead.
 
-use super::field::Field;
 use super::local::{self, LocalSearch};
+use super::reduced::ReducedObjective;
 use super::space::{Sample, Space};
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
@@ -68,8 +68,8 @@ struct Simplex {
 impl LocalSearch for Simplex {
     const SURVEYS: bool = false;
 
-    fn begin(field: &mut Field, from: Sample, steps: &[f64]) -> Result<Self, Stop> {
-        let space = field.space;
+    fn begin(reduced: &mut ReducedObjective, from: Sample, steps: &[f64]) -> Result<Self, Stop> {
+        let space = reduced.space;
         let corner = |(i, step): (usize, &f64)| {
             // A step that a bound cuts short would flatten the simplex, so it goes the other way.
             let [ahead, behind] = [from.x[i] + step, from.x[i] - step];
@@ -77,13 +77,13 @@ impl LocalSearch for Simplex {
             x[i] = if space.clamp(i, ahead) == ahead { ahead } else { space.clamp(i, behind) };
             x
         };
-        let mut vertices = field.samples(steps.iter().enumerate().map(corner).collect())?;
+        let mut vertices = reduced.samples(steps.iter().enumerate().map(corner).collect())?;
         vertices.insert(0, from);
         Sample::sort(&mut vertices);
         Ok(Self { vertices })
     }
 
-    fn step(&mut self, field: &mut Field) -> Result<(), Stop> {
+    fn step(&mut self, reduced: &mut ReducedObjective) -> Result<(), Stop> {
         let n = self.vertices.len() - 1;
         // With one variable the formulas would shrink the simplex to nothing.
         let share = 1.0 / n.max(2) as f64;
@@ -94,7 +94,7 @@ impl LocalSearch for Simplex {
         let (best, next_worst, worst) =
             (&self.vertices[0], &self.vertices[n - 1], &self.vertices[n]);
         let mut beyond = |t: f64| {
-            field.sample(field.space.point(|i| centroid[i] + t * (centroid[i] - worst.x[i])))
+            reduced.sample(reduced.space.point(|i| centroid[i] + t * (centroid[i] - worst.x[i])))
         };
 
         let mut reflected = beyond(1.0)?;
@@ -110,7 +110,7 @@ impl LocalSearch for Simplex {
         };
         match replacement {
             Some(vertex) => self.vertices[n] = vertex,
-            None => self.shrink(field, 1.0 - share)?,
+            None => self.shrink(reduced, 1.0 - share)?,
         }
         Sample::sort(&mut self.vertices);
         Ok(())
@@ -126,16 +126,16 @@ impl LocalSearch for Simplex {
 }
 
 impl Simplex {
-    fn shrink(&mut self, field: &mut Field, factor: f64) -> Result<(), Stop> {
+    fn shrink(&mut self, reduced: &mut ReducedObjective, factor: f64) -> Result<(), Stop> {
         let others = self.vertices.split_off(1);
         let best = &self.vertices[0].x;
         let nearer = |vertex: &Sample| {
-            let x = field.space.point(|i| best[i] + factor * (vertex.x[i] - best[i]));
+            let x = reduced.space.point(|i| best[i] + factor * (vertex.x[i] - best[i]));
             // Rounding can hold a vertex a few units in the last place away for ever.
             if x == vertex.x { best.clone() } else { x }
         };
         let others = others.iter().map(nearer).collect();
-        self.vertices.extend(field.samples(others)?);
+        self.vertices.extend(reduced.samples(others)?);
         Ok(())
     }
 }

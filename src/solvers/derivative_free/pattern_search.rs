@@ -1,7 +1,7 @@
 //! The pattern search of Hooke and Jeeves.
 
-use super::field::Field;
 use super::local::{self, LocalSearch};
+use super::reduced::ReducedObjective;
 use super::space::{Sample, Space};
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
@@ -78,19 +78,19 @@ struct Pattern {
 impl LocalSearch for Pattern {
     const SURVEYS: bool = true;
 
-    fn begin(_: &mut Field, base: Sample, steps: &[f64]) -> Result<Self, Stop> {
+    fn begin(_: &mut ReducedObjective, base: Sample, steps: &[f64]) -> Result<Self, Stop> {
         Ok(Self { base, previous: None, steps: steps.to_vec(), streaks: vec![0; steps.len()] })
     }
 
-    fn step(&mut self, field: &mut Field) -> Result<(), Stop> {
+    fn step(&mut self, reduced: &mut ReducedObjective) -> Result<(), Stop> {
         let previous = self.previous.take();
         let mut trial = match &previous {
-            Some(from) => field.sample(
-                field.space.point(|i| self.base.x[i] + ACCELERATION * (self.base.x[i] - from[i])),
+            Some(from) => reduced.sample(
+                reduced.space.point(|i| self.base.x[i] + ACCELERATION * (self.base.x[i] - from[i])),
             )?,
             None => self.base.clone(),
         };
-        self.explore(field, &mut trial)?;
+        self.explore(reduced, &mut trial)?;
         if trial.value < self.base.value {
             // A move that the steps have cancelled, but for rounding, would be repeated for ever.
             let moved = |i: usize| (trial.x[i] - self.base.x[i]).abs() > 0.25 * self.steps[i].abs();
@@ -114,16 +114,16 @@ impl LocalSearch for Pattern {
 
 impl Pattern {
     /// Takes each step, or its opposite, that lowers the value.
-    fn explore(&mut self, field: &mut Field, point: &mut Sample) -> Result<(), Stop> {
+    fn explore(&mut self, reduced: &mut ReducedObjective, point: &mut Sample) -> Result<(), Stop> {
         for (i, (step, streak)) in self.steps.iter_mut().zip(&mut self.streaks).enumerate() {
-            if try_step(field, point, i, *step)? {
+            if try_step(reduced, point, i, *step)? {
                 *streak += 1;
                 if *streak == STREAK {
                     (*step, *streak) = (2.0 * *step, 0);
                 }
             } else {
                 *streak = 0;
-                if try_step(field, point, i, -*step)? {
+                if try_step(reduced, point, i, -*step)? {
                     *step = -*step;
                 }
             }
@@ -132,10 +132,15 @@ impl Pattern {
     }
 }
 
-fn try_step(field: &mut Field, point: &mut Sample, i: usize, step: f64) -> Result<bool, Stop> {
+fn try_step(
+    reduced: &mut ReducedObjective,
+    point: &mut Sample,
+    i: usize,
+    step: f64,
+) -> Result<bool, Stop> {
     let from = point.x[i];
-    point.x[i] = field.space.clamp(i, from + step);
-    let value = if point.x[i] == from { point.value } else { field.value(&point.x)? };
+    point.x[i] = reduced.space.clamp(i, from + step);
+    let value = if point.x[i] == from { point.value } else { reduced.value(&point.x)? };
     let better = value < point.value;
     if better {
         point.value = value;

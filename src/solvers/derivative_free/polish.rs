@@ -2,8 +2,8 @@
 
 use std::time::Instant;
 
-use super::field::{Field, Minimum};
 use super::inner::{adopt, descend_or_stay, quasi_newton};
+use super::reduced::{Minimum, ReducedObjective};
 use super::space::Sample;
 use crate::Error;
 use crate::run::{Solver, Stop};
@@ -30,9 +30,9 @@ pub(super) struct Polisher {
 }
 
 impl Polisher {
-    pub fn new(field: &Field, enabled: Option<bool>) -> Result<Self, Error> {
-        let (run, n) = (&field.problem.run, field.space.dimension());
-        let gradient_cost = if field.problem.supplies.gradient { 1 } else { 2 * n + 1 };
+    pub fn new(reduced: &ReducedObjective, enabled: Option<bool>) -> Result<Self, Error> {
+        let (run, n) = (&reduced.problem.run, reduced.space.dimension());
+        let gradient_cost = if reduced.problem.supplies.gradient { 1 } else { 2 * n + 1 };
         let most = GRADIENTS_PER_VARIABLE * n.max(10) * gradient_cost;
         let local = adopt(&quasi_newton().max_evaluations(most), run.settings)?;
         let reserve = (run.evaluations_left() / 3).min(RESERVED_GRADIENTS * gradient_cost);
@@ -48,14 +48,14 @@ impl Polisher {
     /// Polishes `best` if a budget is about to end, given the evaluations that are to come next.
     pub fn before_spending(
         &mut self,
-        field: &mut Field,
+        reduced: &mut ReducedObjective,
         best: &Sample,
         evaluations: usize,
     ) -> Result<Option<Minimum>, Stop> {
         if best.value.is_infinite() {
             return Ok(None);
         }
-        let run = &field.problem.run;
+        let run = &reduced.problem.run;
         let last_iteration = run.settings.max_iterations.unwrap_or(run.default_iterations);
         let is_late = |started: &mut Instant| {
             run.settings.max_time.is_some_and(|most| started.elapsed() >= most.mul_f64(LATE))
@@ -64,9 +64,9 @@ impl Polisher {
             || run.solution.iterations + 1 == last_iteration
             || self.started.take_if(is_late).is_some()
         {
-            let found = self.polish(field, best.clone())?;
+            let found = self.polish(reduced, best.clone())?;
             // The search gets back what the polish left, and may yet find a better basin.
-            self.reserve = self.reserve.min(field.problem.run.evaluations_left() / 3);
+            self.reserve = self.reserve.min(reduced.problem.run.evaluations_left() / 3);
             return Ok(Some(found));
         }
         Ok(None)
@@ -77,12 +77,16 @@ impl Polisher {
         self.reserve = self.full_reserve;
     }
 
-    pub fn polish(&mut self, field: &mut Field, from: Sample) -> Result<Minimum, Stop> {
+    pub fn polish(
+        &mut self,
+        reduced: &mut ReducedObjective,
+        from: Sample,
+    ) -> Result<Minimum, Stop> {
         let Some(local) = &self.local else { return Ok(from.into()) };
         if let Some((_, minimum)) = self.last.as_ref().filter(|(x, _)| *x == from.x) {
             return Ok(minimum.clone());
         }
-        let minimum = descend_or_stay(local, field, from.clone())?;
+        let minimum = descend_or_stay(local, reduced, from.clone())?;
         self.last = Some((from.x, minimum.clone()));
         Ok(minimum)
     }

@@ -1,8 +1,8 @@
 //! Powell's method of conjugate directions.
 
-use super::field::Field;
 use super::line::minimize_along;
 use super::local::{self, LocalSearch};
+use super::reduced::ReducedObjective;
 use super::space::{Sample, Space};
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
@@ -76,17 +76,17 @@ struct DirectionSet {
 impl LocalSearch for DirectionSet {
     const SURVEYS: bool = true;
 
-    fn begin(_: &mut Field, point: Sample, steps: &[f64]) -> Result<Self, Stop> {
+    fn begin(_: &mut ReducedObjective, point: Sample, steps: &[f64]) -> Result<Self, Stop> {
         let n = steps.len();
         let axis = |k: usize| (0..n).map(|i| if i == k { steps[k] } else { 0.0 }).collect();
         Ok(Self { point, directions: (0..n).map(axis).collect() })
     }
 
-    fn step(&mut self, field: &mut Field) -> Result<(), Stop> {
+    fn step(&mut self, reduced: &mut ReducedObjective) -> Result<(), Stop> {
         let first = self.point.clone();
         let (mut best_direction, mut best_gain) = (0, 0.0);
         for (k, direction) in self.directions.iter_mut().enumerate() {
-            let gain = descend(field, &mut self.point, direction)?;
+            let gain = descend(reduced, &mut self.point, direction)?;
             if gain > best_gain {
                 (best_direction, best_gain) = (k, gain);
             }
@@ -95,9 +95,9 @@ impl LocalSearch for DirectionSet {
             return Ok(());
         }
         let mut whole: Vec<f64> = self.point.x.iter().zip(&first.x).map(|(a, b)| a - b).collect();
-        let beyond = field.sample(field.space.point(|i| self.point.x[i] + whole[i]))?;
+        let beyond = reduced.sample(reduced.space.point(|i| self.point.x[i] + whole[i]))?;
         if is_worth_replacing([first.value, self.point.value, beyond.value], best_gain) {
-            descend(field, &mut self.point, &mut whole)?;
+            descend(reduced, &mut self.point, &mut whole)?;
             self.directions.remove(best_direction);
             self.directions.push(whole);
         }
@@ -115,9 +115,13 @@ impl LocalSearch for DirectionSet {
 }
 
 /// Minimizes along a direction, rescales it to the move, and returns the gain.
-fn descend(field: &mut Field, point: &mut Sample, direction: &mut [f64]) -> Result<f64, Stop> {
+fn descend(
+    reduced: &mut ReducedObjective,
+    point: &mut Sample,
+    direction: &mut [f64],
+) -> Result<f64, Stop> {
     let before = point.value;
-    let t = minimize_along(field, point, direction)?;
+    let t = minimize_along(reduced, point, direction)?;
     scale(t.abs().max(FASTEST_SHRINKING).copysign(t), direction);
     Ok(before - point.value)
 }

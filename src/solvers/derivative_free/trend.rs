@@ -1,6 +1,6 @@
 //! A coarse look along the axes, for the shape of the objective beneath its ripples.
 
-use super::field::Field;
+use super::reduced::ReducedObjective;
 use super::space::Sample;
 use crate::run::Stop;
 use crate::step::linalg::{all_finite, norm_inf};
@@ -19,7 +19,7 @@ const MISFIT: f64 = 0.25;
 ///
 /// The moves need not descend: a line search would hold on to the first dip that it fell into.
 pub(super) fn follow_trend(
-    field: &mut Field,
+    reduced: &mut ReducedObjective,
     mut x: Vec<f64>,
     steps: &[f64],
 ) -> Result<Sample, Stop> {
@@ -27,7 +27,7 @@ pub(super) fn follow_trend(
     for _ in 0..SWEEPS {
         let mut fitted = true;
         for (i, step) in steps.iter().enumerate() {
-            let values = survey_axis(field, &mut x, i, spacing * step)?;
+            let values = survey_axis(reduced, &mut x, i, spacing * step)?;
             rippled |= values.windows(3).any(|v| v[1] > v[0] && v[1] > v[2]);
             fitted &= is_parabola(&values);
         }
@@ -36,23 +36,28 @@ pub(super) fn follow_trend(
         }
         spacing *= NARROWING;
     }
-    field.value(&x)?;
-    Ok(field.lowest())
+    reduced.value(&x)?;
+    Ok(reduced.lowest())
 }
 
 /// Moves one variable, and returns the evenly spaced values along its axis.
-fn survey_axis(field: &mut Field, x: &mut [f64], i: usize, spacing: f64) -> Result<Vec<f64>, Stop> {
+fn survey_axis(
+    reduced: &mut ReducedObjective,
+    x: &mut [f64],
+    i: usize,
+    spacing: f64,
+) -> Result<Vec<f64>, Stop> {
     let places = (-HALF_COUNT..HALF_COUNT).map(|k| x[i] + (f64::from(k) + 0.5) * spacing);
-    let places: Vec<f64> = places.filter(|&place| field.space.clamp(i, place) == place).collect();
+    let places: Vec<f64> = places.filter(|&place| reduced.space.clamp(i, place) == place).collect();
     let (from, mut values) = (x[i], Vec::new());
     for &place in &places {
         x[i] = place;
-        values.push(field.value(x)?);
+        values.push(reduced.value(x)?);
     }
     let finite = (0..values.len()).filter(|&k| values[k].is_finite());
     let lowest = finite.min_by(|&a, &b| values[a].total_cmp(&values[b]));
     x[i] = match bottom(&values) {
-        Some(index) => field.space.clamp(i, places[0] + index * spacing),
+        Some(index) => reduced.space.clamp(i, places[0] + index * spacing),
         None => lowest.map_or(from, |k| places[k]),
     };
     Ok(values)

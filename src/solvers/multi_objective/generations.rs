@@ -8,7 +8,7 @@ use super::front::{extent, spans};
 use super::objectives::Objectives;
 use crate::run::{Ending, Stall};
 use crate::solvers::derivative_free::breeding::{Breeding, Rates};
-use crate::solvers::derivative_free::field::default_iterations;
+use crate::solvers::derivative_free::reduced::default_iterations;
 use crate::solvers::derivative_free::space::{Rng, Space};
 
 const DEFAULT_GENERATIONS: usize = 250;
@@ -44,6 +44,7 @@ pub(super) fn evolve<D: Diversity>(
     space.check_population(size)?;
     let breeding = Breeding::new(rates, &space, D::CROSSOVER_INDEX, 0.0)?;
     default_iterations(&mut objectives.run, DEFAULT_GENERATIONS);
+    objectives.run.settings.refuse_scales("a genetic solver for several objectives")?;
     let mut rng = Rng::seed_from_u64(objectives.run.seed());
     let mut earlier = Vec::new();
     objectives.repeat(|objectives| {
@@ -81,10 +82,10 @@ pub(super) fn evolve<D: Diversity>(
 
 /// The fewest fronts that hold `size` points.
 fn leading_fronts(pool: Vec<ParetoPoint>, size: usize) -> Vec<Vec<ParetoPoint>> {
-    let mut held = 0;
+    let mut active = 0;
     let needed = |front: &Vec<ParetoPoint>| {
-        held += front.len();
-        held - front.len() < size
+        active += front.len();
+        active - front.len() < size
     };
     fronts(pool).into_iter().take_while(needed).collect()
 }

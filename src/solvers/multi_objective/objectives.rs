@@ -10,8 +10,8 @@ use crate::autodiff::{Var, VectorFunction};
 use crate::problem::Smoothness;
 use crate::problem::recorded::{self, VectorClosure};
 use crate::run::{Ending, Iterate, Run, Stop, iterate};
-use crate::solvers::derivative_free::field::batch_size;
 use crate::solvers::derivative_free::parallel::map_shared;
+use crate::solvers::derivative_free::reduced::batch_size;
 use crate::step::linalg::all_finite;
 
 /// The user's closure.

@@ -68,6 +68,7 @@ impl<S> Solver for FrankWolfe<S> {
 
 impl<S: Compact> Minimize for FrankWolfe<S> {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
+        problem.run.settings.refuse_scales("`FrankWolfe`")?;
         self.set.check_compact(x0.len())?;
         let mut x = x0.to_vec();
         if !self.set.contains(x0) {

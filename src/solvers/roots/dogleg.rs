@@ -1,6 +1,6 @@
 //! Powell's dogleg method.
 
-use super::excursion::excursion;
+use super::damped_newton::damped_newton;
 use super::newton::Newton;
 use crate::problem::residuals::{Linearization, Residuals};
 use crate::run::{Bounded, Iterate, Settings, Solver, Stop, Test};
@@ -52,7 +52,7 @@ impl Dogleg {
 
 impl Method for Dogleg {
     fn full_step(&self, search: &mut Search) -> Vec<f64> {
-        let newton = (!search.held.contains(&true)).then(|| Newton::new(&search.model)).flatten();
+        let newton = (!search.active.contains(&true)).then(|| Newton::new(&search.model)).flatten();
         let step = newton.map(|newton| newton.step(search.model.residuals()));
         step.filter(|step| all_finite(step)).unwrap_or_else(|| search.gauss_newton_step())
     }
@@ -65,7 +65,7 @@ impl Method for Dogleg {
         let iterations = problem.run.solution.iterations;
         let slow = iterations >= SLOW && iterations.is_power_of_two();
         if slow && search.length(&search.full_step) > search.radius {
-            return excursion(&search.model, &search.reach, problem);
+            return damped_newton(&search.model, &search.reach, problem);
         }
         Ok(None)
     }
@@ -87,7 +87,7 @@ impl Method for Dogleg {
 
     fn conclude(&self, search: &mut Search, problem: &mut Residuals) -> Result<Resumption, Stop> {
         search.judge().accept_rounded_root(problem)?;
-        match excursion(&search.model, &search.reach, problem)? {
+        match damped_newton(&search.model, &search.reach, problem)? {
             Some(model) => Ok(Resumption::From(model.sample)),
             None => search.judge().conclude_without_root(problem),
         }

@@ -4,8 +4,8 @@
 //! one variable inside a bracket.
 
 mod brent;
+mod damped_newton;
 mod dogleg;
-mod excursion;
 mod find_root;
 mod newton;
 

@@ -17,7 +17,8 @@ use crate::step::subproblem::Regularization;
 /// for which the bound on iterations is not proved. An iteration is one accepted step.
 ///
 /// Cartis, Gould and Toint, "Adaptive cubic regularisation methods for unconstrained optimization"
-/// (2011). Unlike there, the gain is compared with the prediction of the quadratic part alone.
+/// (2011). Unlike there, the gain is compared with the prediction of the quadratic part alone,
+/// and there are the correction and the pattern move of [`TrustRegion`](crate::TrustRegion).
 ///
 /// ```
 /// use thalweg::prelude::*;

@@ -153,25 +153,25 @@ impl Model for Equations<'_, '_, '_, '_> {
 
     fn minimize(
         &mut self,
-        held: &[usize],
+        active: &[usize],
         gradient: &[f64],
         _: &[f64],
         step: &mut [f64],
     ) -> Result<f64, Stop> {
         let Self { problem, x, inner } = self;
         let limits = CgLimits::for_newton(
-            x.len() - held.len(),
+            x.len() - active.len(),
             inner.forcing.tolerance(gradient),
             f64::INFINITY,
         );
         let mut precondition = inner.preconditioner.map(|apply| {
             |r: &[f64], out: &mut [f64]| {
                 apply(x, r, out);
-                held.iter().for_each(|&i| out[i] = 0.0);
+                active.iter().for_each(|&i| out[i] = 0.0);
             }
         });
         let outcome = inner.cg.solve(
-            |v, out| problem.hvp(x, held, v, out),
+            |v, out| problem.hvp(x, active, v, out),
             precondition.as_mut().map(|apply| apply as Preconditioner),
             gradient,
             limits,
@@ -181,7 +181,7 @@ impl Model for Equations<'_, '_, '_, '_> {
             problem.problem.run.note(
                 "The preconditioner is not positive definite, so the run went on without it.",
             );
-            return self.minimize(held, gradient, &[], step);
+            return self.minimize(active, gradient, &[], step);
         }
         scale(-1.0, step);
         Ok(outcome.model_change)

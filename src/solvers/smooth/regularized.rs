@@ -270,7 +270,7 @@ impl Model for Regularized<'_, '_, '_> {
 
     fn minimize(
         &mut self,
-        held: &[usize],
+        active: &[usize],
         gradient: &[f64],
         so_far: &[f64],
         step: &mut [f64],
@@ -284,7 +284,7 @@ impl Model for Regularized<'_, '_, '_> {
             cubic @ Regularization::Cubic(_) => cubic,
         };
         if let Some(hessian) = hessian {
-            let free = complement(held, x.len());
+            let free = complement(active, x.len());
             let slope: Vec<f64> = free.iter().map(|&i| gradient[i]).collect();
             let face = hessian.restricted(&free);
 
@@ -295,11 +295,11 @@ impl Model for Regularized<'_, '_, '_> {
             return Ok(dot(&slope, &reduced) + 0.5 * face.quadratic_form(&reduced));
         }
         let tolerance = tools.forcing.tolerance(gradient);
-        let multiply = |v: &[f64], out: &mut [f64]| problem.hvp(x, held, v, out);
+        let multiply = |v: &[f64], out: &mut [f64]| problem.hvp(x, active, v, out);
         let Regularization::Radius(radius) = regularization else {
             return solve_by_lanczos(multiply, gradient, regularization, tolerance, step);
         };
-        let limits = CgLimits::for_newton(x.len() - held.len(), tolerance, radius);
+        let limits = CgLimits::for_newton(x.len() - active.len(), tolerance, radius);
         let outcome = tools.cg.solve(multiply, None, gradient, limits, step)?;
         scale(-1.0, step);
         Ok(outcome.model_change)

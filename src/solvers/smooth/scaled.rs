@@ -2,8 +2,8 @@
 
 use crate::problem::{Point, Problem};
 use crate::run::Stop;
+use crate::step::in_box::InBox;
 use crate::step::linalg::{Symmetric, norm_inf};
-use crate::step::room::Room;
 use crate::termination::scales::Units;
 
 /// The objective as a function of z = x / u. Every smooth method steps in z.
@@ -48,13 +48,13 @@ impl<'s, 'a> Scaled<'s, 'a> {
     }
 
     /// `z` in its box, if there is one.
-    pub fn room<'z>(&self, z: &'z [f64]) -> Option<Room<'z>>
+    pub fn room<'z>(&self, z: &'z [f64]) -> Option<InBox<'z>>
     where
         's: 'z,
     {
         let (own, Units { factors, lower, upper, .. }) = (self.problem.run.bounds()?, self.units);
         let (lower, upper) = if factors.is_empty() { own } else { (&lower[..], &upper[..]) };
-        Some(Room { x: z, lower, upper })
+        Some(InBox { x: z, lower, upper })
     }
 
     /// A step of the user's in these units.

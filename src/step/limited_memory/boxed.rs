@@ -6,8 +6,8 @@ use std::collections::BinaryHeap;
 
 use super::Pairs;
 use super::compact::{InnerProducts, Middle};
+use crate::step::in_box::InBox;
 use crate::step::linalg::{axpy, dot, scale};
-use crate::step::room::Room;
 
 /// Storage for the step, so that finding one allocates nothing.
 #[derive(Debug, Clone)]
@@ -46,7 +46,7 @@ impl BoxedStep {
     pub(crate) fn find(
         &mut self,
         pairs: &mut Pairs,
-        room: Room,
+        room: InBox,
         gradient: &[f64],
         step: &mut [f64],
     ) {
@@ -63,14 +63,14 @@ impl BoxedStep {
     }
 
     /// Follows the projected gradient path to the model's first minimum (the paper's algorithm CP).
-    fn find_cauchy_point(&mut self, pairs: &Pairs, room: Room, gradient: &[f64]) {
+    fn find_cauchy_point(&mut self, pairs: &Pairs, room: InBox, gradient: &[f64]) {
         // Until the end, `cauchy` holds the path's direction for the variables that still move.
         for (i, g) in gradient.iter().enumerate() {
             self.is_free[i] = !room.holds(i, *g);
             self.cauchy[i] = if self.is_free[i] { -g / pairs.theta } else { 0.0 };
         }
         self.breakpoints.clear();
-        let times = self.cauchy.iter().enumerate().map(|(i, &d)| (room.reach(i, d), i));
+        let times = self.cauchy.iter().enumerate().map(|(i, &d)| (room.step_to_bound(i, d), i));
         self.breakpoints
             .extend(times.filter(|b| b.0.is_finite()).map(|(t, i)| Reverse((t.to_bits(), i))));
         pairs.project(&self.cauchy, &mut self.heading);
@@ -139,7 +139,7 @@ impl BoxedStep {
 
     /// Projects the step on the box or, if that would not descend, cuts it short where the segment
     /// from the Cauchy point leaves the box.
-    fn pull_inside(&self, room: Room, gradient: &[f64], step: &mut [f64]) {
+    fn pull_inside(&self, room: InBox, gradient: &[f64], step: &mut [f64]) {
         let slope: f64 = (0..step.len()).map(|i| gradient[i] * room.clip(i, step[i])).sum();
         if slope >= 0.0 {
             let share_inside = |(i, (&end, start)): (usize, (&f64, &f64))| {

@@ -58,7 +58,7 @@ pub(super) struct InnerProducts {
     is_free: Vec<bool>,
     free: Sums,
     /// Only SᵀS and the strict lower triangle of SᵀY mean anything.
-    held: Sums,
+    active: Sums,
     /// [`Pairs::accepted`] at the last update.
     seen: usize,
     masked: [Vec<f64>; 2],
@@ -69,7 +69,7 @@ impl InnerProducts {
         let zeros = Matrix::zeros(pairs.slots.len(), pairs.slots.len());
         let sums = Sums { yy: zeros.clone(), sy: zeros.clone(), ss: zeros };
         let masked = [vec![0.0; pairs.n], vec![0.0; pairs.n]];
-        Self { is_free: vec![true; pairs.n], free: sums.clone(), held: sums, seen: 0, masked }
+        Self { is_free: vec![true; pairs.n], free: sums.clone(), active: sums, seen: 0, masked }
     }
 
     /// Takes in the pairs accepted since the last call.
@@ -93,7 +93,7 @@ impl InnerProducts {
                 let sums =
                     if moved { (dot(s, pairs.y(old)), dot(s, pairs.s(old))) } else { (0.0, 0.0) };
                 for entry in entries(old) {
-                    (self.held.sy[entry], self.held.ss[entry]) = sums;
+                    (self.active.sy[entry], self.active.ss[entry]) = sums;
                 }
             }
         }
@@ -106,7 +106,7 @@ impl InnerProducts {
             if *was_free != is_free {
                 let sign = if is_free { 1.0 } else { -1.0 };
                 self.free.add_variable(pairs, i, sign);
-                self.held.add_variable(pairs, i, -sign);
+                self.active.add_variable(pairs, i, -sign);
                 *was_free = is_free;
             }
         }
@@ -132,7 +132,7 @@ pub(super) struct Middle {
 }
 
 impl Middle {
-    /// Room for `m` pairs, so that factoring never allocates.
+    /// InBox for `m` pairs, so that factoring never allocates.
     pub(super) fn new(m: usize) -> Self {
         let block = Matrix::identity(m);
         let factor = Cholesky::new(&block).unwrap_or_default();
@@ -141,24 +141,24 @@ impl Middle {
 
     /// Factors M⁻¹, and says whether rounding allowed it.
     pub(super) fn factor_whole(&mut self, pairs: &Pairs, sums: &InnerProducts) -> bool {
-        let InnerProducts { free, held, .. } = sums;
+        let InnerProducts { free, active, .. } = sums;
         self.factor(
             pairs,
             |_| 0.0,
-            |entry, below| if below { free.sy[entry] + held.sy[entry] } else { 0.0 },
-            |entry| free.ss[entry] + held.ss[entry],
+            |entry, below| if below { free.sy[entry] + active.sy[entry] } else { 0.0 },
+            |entry| free.ss[entry] + active.ss[entry],
         )
     }
 
     /// Factors K = M⁻¹ − WᵀZZᵀW/θ, where Z selects the free variables. By the Woodbury identity,
     /// (ZᵀBZ)⁻¹ = I/θ + ZᵀWK⁻¹WᵀZ/θ².
     pub(super) fn factor_reduced(&mut self, pairs: &Pairs, sums: &InnerProducts) -> bool {
-        let InnerProducts { free, held, .. } = sums;
+        let InnerProducts { free, active, .. } = sums;
         self.factor(
             pairs,
             |entry| free.yy[entry],
-            |entry, below| if below { held.sy[entry] } else { -free.sy[entry] },
-            |entry| held.ss[entry],
+            |entry, below| if below { active.sy[entry] } else { -free.sy[entry] },
+            |entry| active.ss[entry],
         )
     }
 

@@ -7,8 +7,8 @@ mod tests;
 
 pub(crate) use boxed::BoxedStep;
 
+use super::in_box::InBox;
 use super::linalg::{axpy, axpy_dot, dot, scale, subtract};
-use super::room::Room;
 
 /// The latest steps s and gradient changes y. B is θI, updated by each pair from the oldest on.
 #[derive(Debug, Clone)]
@@ -58,7 +58,7 @@ impl Pairs {
         &mut self,
         old: (&[f64], &[f64]),
         new: (&[f64], &[f64]),
-        room: Option<Room>,
+        room: Option<InBox>,
     ) {
         let slot = self.slot(self.len);
         let (s, y) = self.vectors[2 * self.n * slot..][..2 * self.n].split_at_mut(self.n);

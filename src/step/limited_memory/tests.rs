@@ -58,7 +58,7 @@ proptest! {
             pairs.newton_step(&g, &mut step);
             let b = dense(&pairs);
             prop_assert!(distance(&b.times_vector(&step.map(|s| -s)), &g) < 1e-10);
-            boxed.find(&mut pairs, Room { x, lower: &[-1.0; N], upper: &[1.0; N] }, &g, &mut step);
+            boxed.find(&mut pairs, InBox { x, lower: &[-1.0; N], upper: &[1.0; N] }, &g, &mut step);
             prop_assert!(distance(&step, &slow_step(&b, x, &g)) < 1e-9, "{step:?} {:?}", slow_step(&b, x, &g));
         }
     }

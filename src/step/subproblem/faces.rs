@@ -4,8 +4,8 @@
 //! Their first face comes from a Cauchy point. Here it holds only the variables that the gradient
 //! presses against a bound, so that a step which meets no bound costs what it would without any.
 
+use crate::step::in_box::InBox;
 use crate::step::linalg::{axpy, dot, subtract};
-use crate::step::room::Room;
 
 /// After this many faces a step ends, unless it has yet to move.
 const MAX_FACES: usize = 8;
@@ -24,7 +24,7 @@ pub(crate) trait Model {
     /// returns its value. Earlier faces have taken the step `so_far`.
     fn minimize(
         &mut self,
-        held: &[usize],
+        active: &[usize],
         gradient: &[f64],
         so_far: &[f64],
         step: &mut [f64],
@@ -32,16 +32,16 @@ pub(crate) trait Model {
 }
 
 /// The variables below `n` that are not `held`, in order.
-pub(crate) fn complement(held: &[usize], n: usize) -> Vec<usize> {
+pub(crate) fn complement(active: &[usize], n: usize) -> Vec<usize> {
     let mut is_free = vec![true; n];
-    held.iter().for_each(|&i| is_free[i] = false);
+    active.iter().for_each(|&i| is_free[i] = false);
     (0..n).filter(|&i| is_free[i]).collect()
 }
 
 /// Storage for the search, so that it allocates nothing after its first use.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Faces {
-    held: Vec<usize>,
+    active: Vec<usize>,
     /// The model's gradient at the step so far.
     slope: Vec<f64>,
     direction: Vec<f64>,
@@ -56,7 +56,7 @@ impl Faces {
     pub(crate) fn minimize<M: Model>(
         &mut self,
         model: &mut M,
-        room: Option<Room>,
+        room: Option<InBox>,
         gradient: &[f64],
         step: &mut [f64],
     ) -> Result<f64, M::Halt> {
@@ -68,15 +68,15 @@ impl Faces {
             vector.resize(n, 0.0);
         }
         gradient.clone_into(&mut self.slope);
-        self.held.clear();
-        self.held.reserve(n);
-        self.held.extend((0..n).filter(|&i| room.holds(i, gradient[i])));
+        self.active.clear();
+        self.active.reserve(n);
+        self.active.extend((0..n).filter(|&i| room.holds(i, gradient[i])));
         step.fill(0.0);
         let (mut change, mut faces) = (0.0, 0);
-        while self.held.len() < n && (faces < MAX_FACES || change == 0.0) {
+        while self.active.len() < n && (faces < MAX_FACES || change == 0.0) {
             faces += 1;
-            self.held.iter().for_each(|&i| self.slope[i] = 0.0);
-            let whole = model.minimize(&self.held, &self.slope, step, &mut self.direction)?;
+            self.active.iter().for_each(|&i| self.slope[i] = 0.0);
+            let whole = model.minimize(&self.active, &self.slope, step, &mut self.direction)?;
             let first_bound =
                 (0..n).map(|i| self.reach(room, step, i)).fold(f64::INFINITY, f64::min);
             if first_bound >= 1.0 {
@@ -86,7 +86,7 @@ impl Faces {
             let (length, gain) = self.search(model, room, step, first_bound, whole)?;
             for i in 0..n {
                 if self.reach(room, step, i) <= length {
-                    self.held.push(i);
+                    self.active.push(i);
                 }
             }
             step.copy_from_slice(&self.end);
@@ -101,7 +101,7 @@ impl Faces {
     fn search<M: Model>(
         &mut self,
         model: &mut M,
-        room: Room,
+        room: InBox,
         step: &[f64],
         first_bound: f64,
         whole: f64,
@@ -115,7 +115,7 @@ impl Faces {
             }
             subtract(&self.end, step, &mut self.displacement);
             model.multiply(&self.displacement, &mut self.product)?;
-            self.held.iter().for_each(|&i| self.product[i] = 0.0);
+            self.active.iter().for_each(|&i| self.product[i] = 0.0);
             let linear = dot(&self.slope, &self.displacement);
             let change = linear + 0.5 * dot(&self.displacement, &self.product);
             if length == first_bound || change < SUFFICIENT_DECREASE * linear.min(length * whole) {
@@ -130,7 +130,7 @@ impl Faces {
     }
 
     /// The multiple of the direction that takes variable `i` from the step so far to a bound.
-    fn reach(&self, room: Room, step: &[f64], i: usize) -> f64 {
+    fn reach(&self, room: InBox, step: &[f64], i: usize) -> f64 {
         let d = self.direction[i];
         if d == 0.0 { f64::INFINITY } else { ((room.towards(i, d) - step[i]) / d).abs() }
     }

@@ -132,7 +132,7 @@ impl Conditions {
         self.slopes
             .iter()
             .zip(&self.on_bound)
-            .map(|(&slope, &held)| if held { 0.0 } else { slope })
+            .map(|(&slope, &active)| if active { 0.0 } else { slope })
             .collect()
     }
 }

@@ -11,6 +11,9 @@ use crate::termination::subject::Survey;
 /// The model's curvature gains this share of each variable's load over its size. So along a face
 /// of solutions, a variable passes once the terms of its slope have cancelled to 10⁻³τ.
 const DAMPING: f64 = 1e-3;
+/// A load times its variable's size counts for at most this many ranges of the objective. The
+/// multipliers of opposed inequalities can be huge, and cancel.
+const MOST_LOAD: f64 = 10.0;
 /// The share of Φ/Tⱼ that stands in for the multiplier of an active constraint, in a load.
 const LEAST_LOAD: f64 = 1e-3;
 /// With the diagonal scaled to 1: the shift that stands for rounding, and the least eigenvalue
@@ -87,7 +90,9 @@ pub(super) fn solve(
     // The objective's own slope may be large by mere error, so it damps only if nothing else does.
     let borne =
         |i: usize| loads[i] - if diagonal[i] > 0.0 { sample.gradient[i].abs() } else { 0.0 };
-    let damping: Vec<f64> = variables.clone().map(|i| DAMPING * borne(i) / sizes[i]).collect();
+    let most = if at.range > 0.0 { MOST_LOAD * at.range } else { f64::INFINITY };
+    let damping = |i: usize| DAMPING * borne(i).min(most / sizes[i]) / sizes[i];
+    let damping: Vec<f64> = variables.clone().map(damping).collect();
     let curvature = variables.map(|i| diagonal[i] + damping[i]).collect();
     let mut model = NewtonStep {
         diagonal,
@@ -147,7 +152,7 @@ fn by_factor(
     for round in 0..=RELEASES {
         // A variable on a bound gets the unit 0, which leaves it out.
         let unit = |i: usize| if on_bound[i] { 0.0 } else { units[i] };
-        let scaled = Sparse::diagonal(on_bound.iter().map(|&held| f64::from(held)))
+        let scaled = Sparse::diagonal(on_bound.iter().map(|&on| f64::from(on)))
             .plus(&hessian.clone().map(|i, j, entry| entry * unit(i) * unit(j)));
         let length =
             |j: usize| jacobian.row(j).fold(0.0, |most, (i, a)| (a * unit(i)).abs().max(most));

@@ -89,9 +89,9 @@ impl FitJudge<'_> {
 
     /// Whether all that each of these variables could gain is below the noise in the loss.
     fn is_lost_in_noise(&self, problem: &mut Residuals, variables: &[usize]) -> Result<bool, Stop> {
-        let Linearization { sample, gradient, norms, pull, .. } = self.model;
+        let Linearization { sample, gradient, norms, slope_terms, .. } = self.model;
         let spacing =
-            |j: usize| (1e-3 * pull[j] / norms[j] / norms[j]).min(1e-6 * sample.x[j].abs());
+            |j: usize| (1e-3 * slope_terms[j] / norms[j] / norms[j]).min(1e-6 * sample.x[j].abs());
         let noise = self.measured_noise(problem, spacing)?;
         let slope = |&r: &f64| r * problem.loss.weight_and_curvature(r).0;
         let level: f64 =

@@ -91,22 +91,22 @@ impl<'j> FitJudge<'j> {
     /// The tolerance times the variable's size. So that zero can pass, the size
     /// includes the change that would move the residuals by as much as they are.
     pub fn negligible_step(&self, j: usize) -> f64 {
-        let Linearization { sample, norms, pull, gradient_noise, .. } = &self.model;
-        let unseen = (self.tolerance * pull[j] + gradient_noise[j]) / norms[j] / norms[j];
+        let Linearization { sample, norms, slope_terms, gradient_noise, .. } = &self.model;
+        let unseen = (self.tolerance * slope_terms[j] + gradient_noise[j]) / norms[j] / norms[j];
         let size = sample.x[j].abs().max(self.scales.map_or(0.0, |scales| scales[j]));
         self.tolerance * size + unseen.max(0.0) + f64::EPSILON.powi(2) * self.sizes[j]
     }
 
     /// Whether a column is zero, or has faded until its products with the residuals underflow.
     pub(super) fn is_blank(&self, j: usize) -> bool {
-        let Linearization { norms, pull, .. } = self.model;
-        norms[j] == 0.0 || !pull[j].is_normal() && norms[j] < f64::EPSILON * self.longest[j]
+        let Linearization { norms, slope_terms, .. } = self.model;
+        norms[j] == 0.0 || !slope_terms[j].is_normal() && norms[j] < f64::EPSILON * self.longest[j]
     }
 
     /// Whether the terms of one entry of the gradient cancel to this share of their size.
     pub(super) fn is_balanced(&self, j: usize, share: f64) -> bool {
-        let Linearization { gradient, pull, gradient_noise, .. } = &self.model;
-        gradient[j].abs() <= share * pull[j] + 4.0 * gradient_noise[j]
+        let Linearization { gradient, slope_terms, gradient_noise, .. } = &self.model;
+        gradient[j].abs() <= share * slope_terms[j] + 4.0 * gradient_noise[j]
     }
 
     /// Whether the residuals were so small from the start that their products are lost.
@@ -116,10 +116,10 @@ impl<'j> FitJudge<'j> {
 
     /// The least change in the loss that can be believed.
     pub fn noise_level(&self) -> f64 {
-        let Linearization { sample, residual_noise, row_factors, pull, .. } = &self.model;
+        let Linearization { sample, residual_noise, row_factors, slope_terms, .. } = &self.model;
         // This is Σ |rᵢ|·noiseᵢ, summed by columns.
         let rounding: f64 =
-            sample.x.iter().zip(pull).map(|(x, p)| f64::EPSILON * x.abs() * p).sum();
+            sample.x.iter().zip(slope_terms).map(|(x, p)| f64::EPSILON * x.abs() * p).sum();
         // A residual that no variable moves adds nothing to a difference of losses.
         let moving = |&i: &usize| residual_noise[i] > 0.0 || self.row_moves(i);
         let all_move = residual_noise.iter().fold(true, |all, &noise| all & (noise > 0.0));

@@ -2,13 +2,13 @@
 
 use std::ops::ControlFlow;
 
-use super::subproblem::Subproblem;
+use super::subproblem::{Subproblem, Terms};
 use crate::problem::solve_inner;
 use crate::run::{Bounded, Solver, Stall, Status, Stop};
 use crate::smooth::TrustRegion;
 use crate::solvers::constrained::program::Program;
 use crate::solvers::constrained::scaling::{Point, Scaling};
-use crate::step::limits::Limits;
+
 use crate::step::linalg::{norm, norm_inf};
 
 const STRONG_PENALTY: f64 = 1e4;
@@ -52,6 +52,11 @@ impl Iterate {
             repeats: 0,
         }
     }
+
+    fn terms(&self) -> Terms<'_> {
+        Terms { y: &self.y, penalty: self.penalty }
+    }
+
     pub fn step(&mut self, program: &mut Program, scaling: &Scaling) -> Result<(), Stop> {
         if self.penalty > LARGEST_PENALTY || self.point.w.is_empty() {
             let infeasible = is_stuck_outside(program, scaling, &self.point, 1e-3)?;
@@ -69,7 +74,7 @@ impl Iterate {
             self.penalty *= 10.0;
             return Ok(());
         }
-        let (gaps, y) = self.shifted(&scaling.limits, &point.constraints);
+        let (gaps, y) = self.terms().shifted(&scaling.limits, &point.constraints);
         let infeasibility = norm_inf(&gaps);
         self.point = point;
         self.repeats = if finished || self.repeats == MOST_REPEATS { 0 } else { self.repeats + 1 };
@@ -126,7 +131,7 @@ impl Iterate {
                 _ => ControlFlow::Continue(()),
             });
         let mut subproblem =
-            Subproblem { program, scaling, iterate: self, point: Some(self.point.clone()) };
+            Subproblem { program, scaling, terms: self.terms(), point: Some(self.point.clone()) };
         let solution = solve_inner(&solver, &mut subproblem, &self.point.w)?;
         subproblem.visit(&solution.x)?;
         let mut point = subproblem.point.ok_or(Stall::NoDescent)?;
@@ -135,20 +140,6 @@ impl Iterate {
         } else {
             Err(Stall::NoDescent.into())
         }
-    }
-
-    /// The distance of each constraint from the best value of its slack, and the multipliers that
-    /// this suggests.
-    pub fn shifted(&self, limits: &Limits, constraints: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let shift = |(j, (&value, &y)): (usize, (&f64, &f64))| {
-            let (target, (lower, upper)) = (value + y / self.penalty, limits.of(j));
-            if lower < target && target < upper {
-                return (-y / self.penalty, 0.0);
-            }
-            let gap = value - target.clamp(lower, upper);
-            (gap, y + self.penalty * gap)
-        };
-        constraints.iter().zip(&self.y).enumerate().map(shift).unzip()
     }
 }
 

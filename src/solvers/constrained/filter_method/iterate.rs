@@ -7,7 +7,8 @@ use crate::solvers::constrained::barrier::{Barrier, Wall};
 use crate::solvers::constrained::program::Program;
 use crate::solvers::constrained::scaling::Point;
 use crate::solvers::constrained::slacks::Form;
-use crate::step::linalg::{axpy, norm_inf};
+use crate::step::kkt::{Blocks, Step};
+use crate::step::linalg::{Sparse, axpy, norm_inf};
 
 /// κ_ε: a barrier problem is solved once its error is this many times μ.
 const BARRIER_TOLERANCE: f64 = 10.0;
@@ -144,6 +145,46 @@ impl Iterate {
             *z = z.max(central / MULTIPLIER_SPREAD).min(central * MULTIPLIER_SPREAD);
         }
         (y, z)
+    }
+
+    pub fn newton_direction(&mut self, hessian: &Sparse) -> Option<Direction> {
+        let (point, barrier) = (&self.point, &self.barrier);
+        let mut diagonal = vec![0.0; point.w.len()];
+        for (wall, z) in barrier.walls.iter().zip(&self.z) {
+            diagonal[wall.variable] += z / wall.distance(&point.w);
+        }
+        let jacobian = &point.jacobian;
+        self.newton.slopes = jacobian.add_transposed_times(&self.y, barrier.gradient(point));
+        let relaxation = 1e-8 * barrier.mu.powf(0.25);
+        let blocks =
+            Blocks { hessian: Some(hessian), diagonal: &diagonal, jacobian, relaxation: 0.0 };
+        let equations = &self.violations(point);
+        let step = self.newton.corrected_step(blocks, equations, relaxation)?;
+        Some(self.completed(step))
+    }
+
+    /// The direction for other values of the equations, from the same factors.
+    pub fn corrected_direction(&mut self, constraints: &[f64]) -> Direction {
+        let step = self.newton.system.step(&self.newton.slopes, constraints);
+        self.completed(step)
+    }
+
+    /// Adds the step in the bounds' multipliers, which the system had eliminated.
+    fn completed(&self, Step { primal, dual, .. }: Step) -> Direction {
+        let Self { point, barrier, .. } = self;
+        let fraction = barrier.fraction();
+        let mut dual_length: f64 = 1.0;
+        let z = barrier.walls.iter().zip(&self.z).map(|(wall, &z)| {
+            let retreat = wall.inward * primal[wall.variable];
+            let change = (barrier.mu - z * retreat) / wall.distance(&point.w) - z;
+            if change < 0.0 {
+                dual_length = dual_length.min(fraction * z / -change);
+            }
+            change
+        });
+        let z = z.collect();
+        let primal_length = barrier.longest_step(&point.w, &primal, fraction);
+        Direction { w: primal, y: dual, z, primal_length, dual_length }
     }
 
     /// Continues from a point that no Newton step led to.

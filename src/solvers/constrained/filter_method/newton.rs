@@ -1,8 +1,7 @@
 //! The Newton step of a barrier problem, with the correction of inertia that makes it descend.
 
-use super::iterate::Iterate;
 use crate::step::kkt::{ACCURATE, Blocks, KktSystem, Step};
-use crate::step::linalg::{Sparse, all_finite};
+use crate::step::linalg::all_finite;
 
 const FIRST_SHIFT: f64 = 1e-4;
 const LEAST_SHIFT: f64 = 1e-20;
@@ -25,13 +24,13 @@ pub(crate) struct Newton {
     /// The last shift of the Hessian that was needed.
     shift: f64,
     /// The gradient of the barrier problem's Lagrangian, for the system as it is factored.
-    slopes: Vec<f64>,
+    pub slopes: Vec<f64>,
 }
 
 impl Newton {
     /// Algorithm IC of Wächter and Biegler: shifts the Hessian until the inertia is right, and
     /// relaxes the equations by `relaxation` if they turn out to have no solution.
-    fn corrected_step(
+    pub fn corrected_step(
         &mut self,
         mut blocks: Blocks,
         constraints: &[f64],
@@ -59,47 +58,5 @@ impl Newton {
             };
         }
         None
-    }
-}
-
-impl Iterate {
-    pub fn newton_direction(&mut self, hessian: &Sparse) -> Option<Direction> {
-        let (point, barrier) = (&self.point, &self.barrier);
-        let mut diagonal = vec![0.0; point.w.len()];
-        for (wall, z) in barrier.walls.iter().zip(&self.z) {
-            diagonal[wall.variable] += z / wall.distance(&point.w);
-        }
-        let jacobian = &point.jacobian;
-        self.newton.slopes = jacobian.add_transposed_times(&self.y, barrier.gradient(point));
-        let relaxation = 1e-8 * barrier.mu.powf(0.25);
-        let blocks =
-            Blocks { hessian: Some(hessian), diagonal: &diagonal, jacobian, relaxation: 0.0 };
-        let equations = &self.violations(point);
-        let step = self.newton.corrected_step(blocks, equations, relaxation)?;
-        Some(self.completed(step))
-    }
-
-    /// The direction for other values of the equations, from the same factors.
-    pub fn corrected_direction(&mut self, constraints: &[f64]) -> Direction {
-        let step = self.newton.system.step(&self.newton.slopes, constraints);
-        self.completed(step)
-    }
-
-    /// Adds the step in the bounds' multipliers, which the system had eliminated.
-    fn completed(&self, Step { primal, dual, .. }: Step) -> Direction {
-        let Self { point, barrier, .. } = self;
-        let fraction = barrier.fraction();
-        let mut dual_length: f64 = 1.0;
-        let z = barrier.walls.iter().zip(&self.z).map(|(wall, &z)| {
-            let retreat = wall.inward * primal[wall.variable];
-            let change = (barrier.mu - z * retreat) / wall.distance(&point.w) - z;
-            if change < 0.0 {
-                dual_length = dual_length.min(fraction * z / -change);
-            }
-            change
-        });
-        let z = z.collect();
-        let primal_length = barrier.longest_step(&point.w, &primal, fraction);
-        Direction { w: primal, y: dual, z, primal_length, dual_length }
     }
 }

@@ -3,6 +3,18 @@
 use crate::solvers::constrained::quadratic::Polytope;
 use crate::step::linalg::{Cholesky, Matrix, SymmetricEigen, axpy, dot, norm_inf, scale};
 
+/// Where [`Sqp`](super::Sqp) gets the Hessian of the Lagrangian.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SqpHessian {
+    /// From the closures. It is made convex across the active constraints first,
+    /// which keeps Newton's rate of convergence.
+    #[default]
+    Exact,
+    /// From Powell's damped BFGS updates, which need only first derivatives.
+    Bfgs,
+}
+
 /// A strictly convex quadratic.
 #[derive(Clone, Debug)]
 pub(super) struct Model {

@@ -1,7 +1,6 @@
 //! One iteration: model, subproblem, search and multipliers.
 
-use super::SqpHessian;
-use super::curvature::{Convexifier, update_bfgs};
+use super::curvature::{Convexifier, SqpHessian, update_bfgs};
 use super::merit::{Merit, advance};
 use super::subproblem::{Subproblem, linearized};
 use crate::run::{Stall, Stop};

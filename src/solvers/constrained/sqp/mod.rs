@@ -12,6 +12,7 @@ use super::{Constrained, Constraints, SubjectTo};
 use crate::Error;
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver};
+pub use curvature::SqpHessian;
 use iterate::Iterate;
 
 /// The dense n × n matrices that are alive at once.
@@ -45,18 +46,6 @@ const MATRICES: usize = 6;
 pub struct Sqp {
     settings: Settings,
     hessian: SqpHessian,
-}
-
-/// Where [`Sqp`] gets the Hessian of the Lagrangian.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SqpHessian {
-    /// From the closures. It is made convex across the active constraints first,
-    /// which keeps Newton's rate of convergence.
-    #[default]
-    Exact,
-    /// From Powell's damped BFGS updates, which need only first derivatives.
-    Bfgs,
 }
 
 impl Sqp {

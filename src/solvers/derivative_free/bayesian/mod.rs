@@ -1,22 +1,21 @@
 //! Bayesian optimization with a Gaussian process.
 
 mod acquisition;
-mod planner;
+pub(super) mod planner;
 mod process;
 mod warp;
 
-use super::ask_tell::Source;
-use super::field::{Field, Minimum, Outcome, default_iterations};
+use super::ask_tell::{AskTell, Source};
+use super::parallel::MinimizeParallel;
+use super::reduced::{Minimum, Outcome, ReducedObjective, default_iterations};
 use super::space::Space;
-use super::{AskTell, MinimizeParallel};
 use crate::Error;
 use crate::error::check_setting;
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Run, Seeded, Settings, Solver};
-use crate::solvers::smooth::Lbfgs;
 use crate::termination::polling::{Poll, poll};
 pub use acquisition::Acquisition;
-pub(super) use planner::Planner;
+use planner::Planner;
 
 const DEFAULT_ITERATIONS: usize = 100;
 const LARGEST_BATCH: usize = 256;
@@ -119,19 +118,19 @@ impl Minimize for Bayesian {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
         let space = Space::finite(&problem.run, x0, "Bayesian")?;
         let mut planner = self.planner(space.clone(), problem.run.settings)?;
-        let (mut field, start) = Field::open(problem, &space)?;
-        default_iterations(field.as_mut(), DEFAULT_ITERATIONS);
+        let (mut reduced, start) = ReducedObjective::open(problem, &space)?;
+        default_iterations(reduced.as_mut(), DEFAULT_ITERATIONS);
         planner.tell(vec![start]);
-        field.repeat(|field| {
+        reduced.repeat(|reduced| {
             // Planning is slow, so it is not begun for points that cannot be paid for.
-            field.as_mut().check_budgets()?;
-            let points = planner.ask(field.as_mut().evaluations_left());
+            reduced.as_mut().check_budgets()?;
+            let points = planner.ask(reduced.as_mut().evaluations_left());
             if !planner.has_closed_in(&points) {
-                planner.tell(field.samples(points)?);
+                planner.tell(reduced.samples(points)?);
                 return Ok(Outcome::Searching(None));
             }
-            let sample = field.lowest();
-            match poll(field, &sample)? {
+            let sample = reduced.lowest();
+            match poll(reduced, &sample)? {
                 Poll::Better(better) => planner.tell(vec![better]),
                 Poll::Passed(test) => {
                     return Ok(Outcome::Converged(Minimum {
@@ -144,9 +143,4 @@ impl Minimize for Bayesian {
             Ok(Outcome::Searching(None))
         })
     }
-}
-
-/// The solver for the model's own problems, which are not worth solving exactly.
-fn inner_solver(lower: &[f64], upper: &[f64], tolerance: f64) -> Lbfgs {
-    Lbfgs::new().bounds(lower, upper).tolerance(tolerance).max_evaluations(40)
 }

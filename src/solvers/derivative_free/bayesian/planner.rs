@@ -2,9 +2,9 @@
 
 use rand::{RngExt, SeedableRng};
 
-use super::process::{Hyperparameters, Process};
+use super::acquisition::Acquisition;
+use super::process::{Hyperparameters, Process, inner_solver};
 use super::warp::Warp;
-use super::{Acquisition, inner_solver};
 use crate::autodiff::{Scalar, Var};
 use crate::problem::{recorded, solve_inner};
 use crate::run::Settings;

@@ -1,10 +1,10 @@
 //! A Gaussian process on the unit cube, and the fit of its hyperparameters.
 
-use super::inner_solver;
 use crate::autodiff::{Scalar, Var, VectorFunction, dot};
 use crate::problem::recorded::{self, VectorClosure};
 use crate::problem::{Objective, Supplies, solve_inner};
-use crate::run::{Settings, Stop};
+use crate::run::{Bounded, Settings, Solver, Stop};
+use crate::solvers::smooth::Lbfgs;
 use crate::step::linalg::{self, Cholesky, Matrix};
 
 /// The range of the noise's variance over the signal's. The floor is far above the rounding error
@@ -176,6 +176,11 @@ impl<'a> Process<'a> {
         let shift: S = dot(&near, weights);
         (shift + *mean, ((1.0 - explained).max(1e-14) * *variance).sqrt())
     }
+}
+
+/// The solver for the model's own problems, which are not worth solving exactly.
+pub(super) fn inner_solver(lower: &[f64], upper: &[f64], tolerance: f64) -> Lbfgs {
+    Lbfgs::new().bounds(lower, upper).tolerance(tolerance).max_evaluations(40)
 }
 
 #[cfg(test)]

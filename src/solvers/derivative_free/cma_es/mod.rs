@@ -5,9 +5,10 @@ mod fold;
 
 use rand::RngExt;
 
+use super::ask_tell::AskTell;
 use super::evolution::{Evolution, Options, Strategy};
+use super::parallel::MinimizeParallel;
 use super::space::{Rng, Sample, Space};
-use super::{AskTell, MinimizeParallel};
 use crate::Error;
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Run, Seeded, Settings, Solver};

@@ -76,7 +76,7 @@ pub(crate) struct Search {
     /// The limit on ‖Dp‖.
     pub radius: f64,
     /// The variables that are fixed, or pressed against a limit.
-    pub held: Vec<bool>,
+    pub active: Vec<bool>,
     /// The step to the model's minimum over the other variables.
     pub full_step: Vec<f64>,
     /// The size of each variable: the largest that it has had, or has been seen to need.
@@ -139,7 +139,7 @@ impl Search {
     pub fn judge(&self) -> FitJudge<'_> {
         FitJudge {
             model: &self.model,
-            active: &self.held,
+            active: &self.active,
             full_step: &self.full_step,
             sizes: &self.reach,
             longest: &self.longest,
@@ -218,10 +218,10 @@ impl Search {
     fn refresh(&mut self, method: &dyn Method, problem: &Residuals) {
         self.rescale();
         let Linearization { sample, gradient, .. } = &self.model;
-        let held = |((&x, &slope), &(lower, upper)): ((&f64, &f64), &(f64, f64))| {
+        let active = |((&x, &slope), &(lower, upper)): ((&f64, &f64), &(f64, f64))| {
             lower == upper || x == lower && slope > 0.0 || x == upper && slope < 0.0
         };
-        self.held = sample.x.iter().zip(gradient).zip(problem.limits()).map(held).collect();
+        self.active = sample.x.iter().zip(gradient).zip(problem.limits()).map(active).collect();
         self.system.invalidate();
         self.full_step = method.full_step(self);
     }

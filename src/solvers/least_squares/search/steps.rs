@@ -73,13 +73,13 @@ pub(crate) fn stride(x: &[f64], direction: &[f64], limits: &[(f64, f64)]) -> f64
 impl Search {
     /// The variables that are not held.
     pub fn free(&self) -> impl Iterator<Item = usize> {
-        (0..self.held.len()).filter(|&j| !self.held[j])
+        (0..self.active.len()).filter(|&j| !self.active[j])
     }
 
     /// The region ‖Dp‖ ≤ radius, over the variables that are not held.
     pub fn plain_region(&self) -> Region {
-        let penalty = |&held: &bool| if held { f64::INFINITY } else { 0.0 };
-        Region { metric: self.scale.clone(), penalties: self.held.iter().map(penalty).collect() }
+        let penalty = |&active: &bool| if active { f64::INFINITY } else { 0.0 };
+        Region { metric: self.scale.clone(), penalties: self.active.iter().map(penalty).collect() }
     }
 
     pub fn gauss_newton_step(&mut self) -> Vec<f64> {
@@ -183,6 +183,6 @@ impl Search {
         };
         let valued = candidates.into_iter().map(|step| (value(&step), step));
         let best = valued.filter(|(value, _)| value.is_finite()).min_by(|a, b| a.0.total_cmp(&b.0));
-        best.map_or_else(|| vec![0.0; self.held.len()], |(_, step)| step)
+        best.map_or_else(|| vec![0.0; self.active.len()], |(_, step)| step)
     }
 }

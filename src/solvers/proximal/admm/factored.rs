@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, ColMut, ColRef, MatRef, Par};
 
-use super::Blocks;
+use super::iteration::Blocks;
 use crate::problem::Problem;
 use crate::run::{Stall, Stop};
 use crate::solvers::proximal::quadratic::{Form, Quadratic, gram};

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::ops::ControlFlow;
 
-use super::{Admm, Tuning};
+use super::iteration::Tuning;
+use super::solver::Admm;
 use crate::Error;
 use crate::error::{check_finite, check_length};
 use crate::run::{self, Ending, Observed, Run, Solution, Solver, Stall, Status, Stop};
@@ -127,6 +128,7 @@ pub trait MinimizeSplit: Solver {
     ) -> Result<Solution, Error> {
         let tuning = self.admm().tuning;
         tuning.check()?;
+        self.settings().refuse_scales("`Admm::general`")?;
         coupling.check(x0, z0)?;
         let mut split = Split { run: Run::new(self, &[x0, z0].concat())?, splitting };
         run::solve(

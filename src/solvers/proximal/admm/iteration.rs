@@ -1,6 +1,7 @@
 //! ADMM for Σ fₖ(xₖ) + g(z) subject to each xₖ = z. With one block this is the simple form.
 
-use super::Tuning;
+use crate::Error;
+use crate::error::{check_positive, check_setting};
 use crate::problem::Problem;
 use crate::run::{Ending, Stop};
 use crate::solvers::proximal::balance::Balance;
@@ -15,6 +16,22 @@ use crate::termination::penalized::Claim;
 const LEAST_SHIFT: f64 = 1e-12;
 /// The share of their past at which the residuals call for the judge, unless a tolerance is set.
 const AGREEMENT: f64 = 1e-7;
+
+/// The settings that every form of ADMM has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tuning {
+    pub rho: Option<f64>,
+    pub adaptive: bool,
+    pub relaxation: f64,
+}
+
+impl Tuning {
+    pub fn check(self) -> Result<(), Error> {
+        check_positive("rho", self.rho.unwrap_or(1.0))?;
+        let valid = self.relaxation > 0.0 && self.relaxation < 2.0;
+        check_setting("relaxation", self.relaxation, valid, "above 0 and below 2")
+    }
+}
 
 /// The smooth side of the splitting. The vectors of this process's blocks lie end to end.
 pub(crate) trait Blocks {

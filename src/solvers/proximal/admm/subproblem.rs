@@ -2,14 +2,14 @@
 
 use std::mem;
 
-use super::Blocks;
+use super::iteration::Blocks;
 use crate::problem::Problem;
 use crate::run::{Bounds, Stop};
 use crate::solvers::proximal::composite::Point;
 use crate::solvers::proximal::step_size::{MOST_TRIALS, curvature};
+use crate::step::in_box::InBox;
 use crate::step::limited_memory::{BoxedStep, Pairs};
 use crate::step::linalg::{add_scaled, dot, norm, norm_inf};
-use crate::step::room::Room;
 
 /// An x-step ends once its gradient has fallen to this share. Each starts from the last, so the
 /// errors shrink along with ADMM's own steps.
@@ -125,8 +125,8 @@ impl Subproblem {
     }
 }
 
-fn room<'a>(bounds: Bounds<'a>, x: &'a [f64]) -> Option<Room<'a>> {
-    bounds.limits().map(|(lower, upper)| Room { x, lower, upper })
+fn room<'a>(bounds: Bounds<'a>, x: &'a [f64]) -> Option<InBox<'a>> {
+    bounds.limits().map(|(lower, upper)| InBox { x, lower, upper })
 }
 
 /// The problem's own objective, as the only block.

@@ -1,6 +1,6 @@
 //! The solutions of linear equations.
 
-use super::{MARGIN, Prox, check_dimension, indicator};
+use super::penalty::{MARGIN, Prox, check_dimension, indicator};
 use crate::Error;
 use crate::error::check_finite;
 use crate::solvers::proximal::operator::columns_of;

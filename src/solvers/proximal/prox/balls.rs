@@ -1,6 +1,6 @@
 //! Balls and the simplex.
 
-use super::{Compact, MARGIN, Prox, indicator};
+use super::penalty::{Compact, MARGIN, Prox, indicator};
 use crate::Error;
 use crate::error::check_non_negative;
 use crate::step::linalg::norm;

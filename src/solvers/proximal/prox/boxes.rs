@@ -1,6 +1,6 @@
 //! Limits on each variable.
 
-use super::{Compact, Prox, Separable, apply_terms, indicator, sum_terms};
+use super::penalty::{Compact, Prox, Separable, apply_terms, indicator, sum_terms};
 use crate::Error;
 use crate::error::{check_entries, check_limits};
 

@@ -1,6 +1,6 @@
 //! Penalties on the size of each variable.
 
-use super::{Prox, Separable, apply_terms, shrink, sum_terms};
+use super::penalty::{Prox, Separable, apply_terms, shrink, sum_terms};
 use crate::Error;
 use crate::error::{check_entries, check_length, check_non_negative};
 

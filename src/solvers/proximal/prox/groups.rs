@@ -1,7 +1,7 @@
 //! Penalties on the length of a vector, or of its parts.
 
-use super::Prox;
 use super::entrywise::Weights;
+use super::penalty::Prox;
 use crate::Error;
 use crate::error::check_non_negative;
 use crate::step::linalg::norm;

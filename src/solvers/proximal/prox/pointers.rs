@@ -1,6 +1,6 @@
 //! Penalties behind a box, so that one can be chosen at run time.
 
-use super::{Compact, Prox, Separable};
+use super::penalty::{Compact, Prox, Separable};
 use crate::Error;
 
 impl<P: Prox + ?Sized> Prox for Box<P> {

@@ -1,6 +1,8 @@
 //! Penalties on the singular values of a matrix.
 
-use super::{Compact, L1, L1Ball, Prox, check_dimension, indicator};
+use super::balls::L1Ball;
+use super::entrywise::L1;
+use super::penalty::{Compact, Prox, check_dimension, indicator};
 use crate::Error;
 use crate::step::linalg::{Matrix, Svd, axpy};
 

@@ -1,4 +1,4 @@
-//! Descent along a crease, where every axis leads uphill.
+//! Descent along a kink, where every axis leads uphill.
 //!
 //! It gathers the gradient wherever a direction fails, and next tries the direction that descends
 //! for all of them, until there is none. This is the inner loop of gradient sampling and of Bagirov,
@@ -6,7 +6,7 @@
 
 use rand::{RngExt, SeedableRng};
 
-use super::field::Field;
+use super::reduced::ReducedObjective;
 use super::space::{Rng, Sample};
 use crate::autodiff::{Replay, Scalar, Var};
 use crate::problem::Minimize;
@@ -14,37 +14,37 @@ use crate::run::{Bounded, Solver, Stop};
 use crate::solvers::smooth::Lbfgs;
 use crate::step::linalg::{norm, norm_inf};
 
-/// A gradient is taken this many strides off its trial point, which may lie on a crease.
+/// A gradient is taken this many strides off its trial point, which may lie on a kink.
 const JITTER: f64 = 3e-3;
 /// The step of a difference, in strides.
 const DIFFERENCE: f64 = 1e-5;
-/// Differences that fail to add up by this share have straddled a crease.
+/// Differences that fail to add up by this share have straddled a kink.
 const STRADDLED: f64 = 1e-2;
 const MOST_GRADIENTS: usize = 64;
 /// A combination of unit gradients that is this short counts as zero.
 const BALANCED: f64 = 1e-6;
 
 /// A better point at most a stride from `centre` in each variable, trying `direction` first.
-pub(super) fn follow_crease(
-    field: &mut Field,
+pub(super) fn follow_kink(
+    reduced: &mut ReducedObjective,
     centre: &Sample,
     strides: &[f64],
     mut direction: Vec<f64>,
 ) -> Result<Option<Sample>, Stop> {
-    let (space, x) = (field.space, &centre.x);
+    let (space, x) = (reduced.space, &centre.x);
     let room: Vec<[bool; 2]> = (0..x.len())
         .map(|i| [x[i] - space.lower[i], space.upper[i] - x[i]].map(|gap| gap >= strides[i]))
         .collect();
     let (mut gradients, mut rng) = (Vec::new(), Rng::seed_from_u64(0));
     for _ in 0..(4 * x.len() + 4).min(MOST_GRADIENTS) {
         let length = norm_inf(&direction).max(f64::MIN_POSITIVE);
-        let trial = field.sample(space.point(|i| x[i] + strides[i] * (direction[i] / length)))?;
+        let trial = reduced.sample(space.point(|i| x[i] + strides[i] * (direction[i] / length)))?;
         if trial.is_clearly_below(centre) {
             return Ok(Some(trial));
         }
         let jittered = |i: usize| trial.x[i] + JITTER * strides[i] * rng.random_range(-1.0..1.0);
-        let beside = field.sample(space.point(jittered))?;
-        let Some(gradient) = unit_gradient(field, &beside, strides)? else { continue };
+        let beside = reduced.sample(space.point(jittered))?;
+        let Some(gradient) = unit_gradient(reduced, &beside, strides)? else { continue };
         gradients.push(gradient);
         direction = common_descent(&gradients, &room)?;
         if norm(&direction) <= BALANCED {
@@ -56,19 +56,19 @@ pub(super) fn follow_crease(
 
 /// The direction of the gradient, in units of the strides, if differences can tell it.
 fn unit_gradient(
-    field: &mut Field,
+    reduced: &mut ReducedObjective,
     at: &Sample,
     strides: &[f64],
 ) -> Result<Option<Vec<f64>>, Stop> {
-    let (space, n) = (field.space, strides.len());
+    let (space, n) = (reduced.space, strides.len());
     let corner = space.point(|i| {
         let step = DIFFERENCE * strides[i];
         at.x[i] + if at.x[i] + step <= space.upper[i] { step } else { -step }
     });
     let along = |k: usize| space.point(|i| if i == k { corner[i] } else { at.x[i] });
-    let shifted = field.samples((0..n).map(along).collect())?;
+    let shifted = reduced.samples((0..n).map(along).collect())?;
     let changes: Vec<f64> = shifted.iter().map(|to| to.value - at.value).collect();
-    let mismatch = (field.value(&corner)? - at.value - changes.iter().sum::<f64>()).abs();
+    let mismatch = (reduced.value(&corner)? - at.value - changes.iter().sum::<f64>()).abs();
     let slopes: Vec<f64> =
         (0..n).map(|i| changes[i] * (strides[i] / (corner[i] - at.x[i]))).collect();
     // A slope of zero stays zero, and leaves no direction to try.

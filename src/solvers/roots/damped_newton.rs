@@ -18,7 +18,7 @@ const ARRIVED: f64 = 1e-8;
 
 /// The model where Newton's method comes to rest from `start`, if it does. `reach` is the
 /// size of each variable, or 0 if that is unknown.
-pub(super) fn excursion(
+pub(super) fn damped_newton(
     start: &Linearization,
     reach: &[f64],
     problem: &mut Residuals,

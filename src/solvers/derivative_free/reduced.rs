@@ -55,7 +55,7 @@ pub(super) enum Outcome {
 }
 
 /// The metered objective, as a function of the free variables.
-pub(super) struct Field<'p, 'a> {
+pub(super) struct ReducedObjective<'p, 'a> {
     pub problem: &'p mut Problem<'a>,
     pub space: &'p Space,
     pub tolerance: f64,
@@ -65,26 +65,27 @@ pub(super) struct Field<'p, 'a> {
     embedded: Vec<f64>,
 }
 
-impl<'a> AsMut<Run<'a>> for Field<'_, 'a> {
+impl<'a> AsMut<Run<'a>> for ReducedObjective<'_, 'a> {
     fn as_mut(&mut self) -> &mut Run<'a> {
         &mut self.problem.run
     }
 }
 
-impl<'p, 'a> Field<'p, 'a> {
+impl<'p, 'a> ReducedObjective<'p, 'a> {
     /// Evaluates the start. If every variable is fixed, that ends the run.
     pub fn open(problem: &'p mut Problem<'a>, space: &'p Space) -> Result<(Self, Sample), Stop> {
         default_iterations(&mut problem.run, 1000 * space.dimension().max(10));
         let tolerance = tolerance(problem.run.settings);
-        let mut field = Self { problem, space, tolerance, constrained: None, embedded: Vec::new() };
-        let start = field.sample(space.start.clone())?;
+        let mut reduced =
+            Self { problem, space, tolerance, constrained: None, embedded: Vec::new() };
+        let start = reduced.sample(space.start.clone())?;
         if space.dimension() == 0 {
             let only = Minimum { sample: start, test: Some(ONLY_POINT), optimality: Some(0.0) };
-            let report = field.report(Outcome::Converged(only))?;
-            let Err(stop) = field.repeat_from(report, |_| Ok(Outcome::Searching(None)));
+            let report = reduced.report(Outcome::Converged(only))?;
+            let Err(stop) = reduced.repeat_from(report, |_| Ok(Outcome::Searching(None)));
             return Err(stop);
         }
-        Ok((field, start))
+        Ok((reduced, start))
     }
 
     pub fn value(&mut self, x: &[f64]) -> Result<f64, Stop> {
@@ -138,9 +139,9 @@ impl<'p, 'a> Field<'p, 'a> {
             self,
             &mut report,
             |_, report| Ok(report.iterate()),
-            |field, report| {
-                let outcome = advance(field)?;
-                *report = field.report(outcome)?;
+            |reduced, report| {
+                let outcome = advance(reduced)?;
+                *report = reduced.report(outcome)?;
                 Ok(())
             },
         );

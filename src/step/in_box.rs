@@ -2,13 +2,13 @@
 
 /// A point in a box.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Room<'a> {
+pub(crate) struct InBox<'a> {
     pub(crate) x: &'a [f64],
     pub(crate) lower: &'a [f64],
     pub(crate) upper: &'a [f64],
 }
 
-impl Room<'_> {
+impl InBox<'_> {
     /// Whether variable `i` is fixed, or on a bound that the `slope` of f presses it against.
     pub(crate) fn holds(self, i: usize, slope: f64) -> bool {
         let (at_lower, at_upper) = (self.x[i] <= self.lower[i], self.x[i] >= self.upper[i]);
@@ -26,7 +26,7 @@ impl Room<'_> {
     }
 
     /// The multiple of `direction` that takes variable `i` to a bound; infinite if none does.
-    pub(crate) fn reach(self, i: usize, direction: f64) -> f64 {
+    pub(crate) fn step_to_bound(self, i: usize, direction: f64) -> f64 {
         if direction == 0.0 {
             f64::INFINITY
         } else {
@@ -42,14 +42,15 @@ impl Room<'_> {
     /// The multiples of `direction` at which its projection on the box first bends, and ends.
     pub(crate) fn bends(self, direction: &[f64]) -> (f64, f64) {
         let moving = direction.iter().enumerate().filter(|&(_, &d)| d != 0.0);
-        let reaches = moving.map(|(i, &d)| self.reach(i, d));
+        let reaches = moving.map(|(i, &d)| self.step_to_bound(i, d));
         reaches
             .fold((f64::INFINITY, 0.0), |(first, last), reach| (first.min(reach), last.max(reach)))
     }
 
     /// The slope of f as the projection of x + αd arrives at `alpha`, where f has this `gradient`.
     pub(crate) fn path_slope(self, alpha: f64, direction: &[f64], gradient: &[f64]) -> f64 {
-        let moving = direction.iter().enumerate().filter(|&(i, &d)| self.reach(i, d) >= alpha);
+        let moving =
+            direction.iter().enumerate().filter(|&(i, &d)| self.step_to_bound(i, d) >= alpha);
         moving.map(|(i, d)| d * gradient[i]).sum()
     }
 
