@@ -26,7 +26,7 @@ const LARGEST_BATCH: usize = 256;
 /// It models the values by a Gaussian process, and evaluates next where the [`Acquisition`] is best:
 /// Jones, Schonlau and Welch, "Efficient global optimization of expensive black-box functions"
 /// (1998). The kernel is Matérn 5/2, with a length scale for each variable and a noise level.
-/// [`Lbfgs`] fits those and maximizes the acquisition, with automatic derivatives. The model takes
+/// [`Lbfgs`](crate::Lbfgs) fits those and maximizes the acquisition, with automatic derivatives. The model takes
 /// the values or their logarithms, whichever is likelier, and at most 256 of them.
 ///
 /// An iteration is one [`batch`](Self::batch), and by default there are 100. The run ends at a
