@@ -102,7 +102,9 @@ impl<'a, 'b> Course<'a, 'b> {
                 .jumps
                 .pop_if(|index| self.sign * self.integrator.clock.until(given[*index]) <= 0.0)
             {
-                self.transition(Some(index), Timing::Given(index), 0, false)?;
+                let t = self.integrator.clock.t;
+                self.refactor(t)?;
+                self.transition(t, Some(index), Timing::Given(index), 0, false)?;
                 self.survey()?;
             }
             self.report_now();
@@ -129,7 +131,7 @@ impl<'a, 'b> Course<'a, 'b> {
             self.integrator.is_stale |= hides_time;
             if hides_time && self.integrator.constraints.is_some() {
                 // The algebraic states follow a switch that no recording shows.
-                self.transition_at(
+                self.transition(
                     from.clamp(window[0], window[1]),
                     None,
                     Timing::Fixed,
@@ -175,7 +177,7 @@ impl<'a, 'b> Course<'a, 'b> {
         }
         it.budget = it.accuracy.budget(stops + self.jumps.len() + self.breaks.len());
         if it.system.has_algebraic_rows() {
-            self.transition(None, Timing::Fixed, 0, false)?;
+            self.transition(t, None, Timing::Fixed, 0, false)?;
         }
         self.survey()
     }
@@ -285,17 +287,12 @@ impl<'a, 'b> Course<'a, 'b> {
     /// Passes the bounds that the state has just crossed. The rate sees the time `t` there, and the
     /// last step had the size `h`.
     fn cross(&mut self, crossed: &[Bound], t: f64, h: f64) -> Result<(), Halt> {
-        let it = &mut self.integrator;
-        let (events, y) = (it.system.equations.events, point(&it.stages.y, t));
+        let events = self.integrator.system.equations.events;
         self.crossings += 1;
-        if self.crossings > it.budget {
+        if self.crossings > self.integrator.budget {
             return Err(Halt::Outcome(Outcome::MaxSteps));
         }
-        if it.constraints.is_some() {
-            it.constraints = Some(
-                Constraints::new(&mut it.system, &y)?.ok_or(Halt::Outcome(Outcome::Singular))?,
-            );
-        }
+        self.refactor(t)?;
         let (declared, switches) =
             crossed.split_at(crossed.partition_point(|bound| bound.function < events));
         let mut has_jumped = false;
@@ -309,7 +306,7 @@ impl<'a, 'b> Course<'a, 'b> {
                 self.integrator.size = self.integrator.size.min(4.0 * self.gap_since(then));
             }
             let timing = self.timing(bound, t, h)?.0;
-            self.transition_at(t, Some(self.schedule.given.len() + event), timing, 0, false)?;
+            self.transition(t, Some(self.schedule.given.len() + event), timing, 0, false)?;
             has_jumped = true;
         }
         if !has_jumped && !switches.is_empty() {
@@ -341,7 +338,7 @@ impl<'a, 'b> Course<'a, 'b> {
             }
         }
         for (index, (function, timing, _, is_kink)) in groups.into_iter().enumerate().rev() {
-            self.transition_at(t, None, timing, if index == 0 { 0 } else { function }, is_kink)?;
+            self.transition(t, None, timing, if index == 0 { 0 } else { function }, is_kink)?;
         }
         Ok(())
     }
@@ -389,24 +386,19 @@ impl<'a, 'b> Course<'a, 'b> {
         Ok((Timing::Root { function, value, speed, hidden }, gradient))
     }
 
-    fn transition(
-        &mut self,
-        jump: Option<usize>,
-        timing: Timing,
-        kept: usize,
-        is_kink: bool,
-    ) -> Result<(), Halt> {
+    /// Factors the algebraic rows afresh, at this state and the time `t`.
+    fn refactor(&mut self, t: f64) -> Result<(), Halt> {
         let it = &mut self.integrator;
         if it.constraints.is_some() {
-            let found = Constraints::new(&mut it.system, &point(&it.stages.y, it.clock.t))?;
+            let found = Constraints::new(&mut it.system, &point(&it.stages.y, t))?;
             it.constraints = Some(found.ok_or(Halt::Outcome(Outcome::Singular))?);
         }
-        self.transition_at(self.integrator.clock.t, jump, timing, kept, is_kink)
+        Ok(())
     }
 
     /// Applies a jump, if there is one, and moves to the piece that holds after it, but for the
     /// modes of the first `kept` switching functions.
-    fn transition_at(
+    fn transition(
         &mut self,
         t: f64,
         jump: Option<usize>,
