@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::block::{Block, Tangent};
+use crate::comparisons::note;
 use crate::primitives::{Binary, Primitive, Unary};
 use crate::scalar::Core;
 use crate::{Scalar, Var};
@@ -81,6 +82,12 @@ impl<S: Scalar> Core for Dual<S> {
     #[track_caller]
     fn unary(self, op: Unary) -> Self {
         let y = self.primal.unary(op);
+        use Unary::{Ceil, Floor, Fract, Round, RoundTiesEven, Signum, Trunc};
+        if S::IS_PLAIN
+            && matches!(op, Floor | Ceil | Round | RoundTiesEven | Trunc | Signum | Fract)
+        {
+            note(|| (if op == Fract { self.primal - y } else { y }.read(), self.plain()));
+        }
         if self.tangent.vanishes() {
             return Self::constant(y);
         }
@@ -162,7 +169,21 @@ impl<S: Scalar> Dual<S> {
     #[inline(never)]
     #[track_caller]
     fn with_any(self, op: Binary, other: Self) -> Self {
-        self.with(op, other)
+        let y = self.with(op, other);
+        match op {
+            _ if !S::IS_PLAIN => {}
+            Binary::Less | Binary::LessOrEqual => note(|| (y.read(), (self - other).plain())),
+            Binary::DivEuclid => note(|| (y.read(), (self / other).plain())),
+            Binary::Rem | Binary::RemEuclid => {
+                note(|| (((self - y) / other).read().round(), (self / other).plain()))
+            }
+            _ => {}
+        }
+        y
+    }
+
+    fn plain(self) -> Dual {
+        Dual::new(self.primal.read(), self.tangent.read())
     }
 
     #[inline(always)]

@@ -34,6 +34,7 @@
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 
 mod block;
+mod comparisons;
 mod digest;
 mod dual;
 mod engine;
@@ -53,6 +54,7 @@ mod tape;
 mod vector_function;
 
 pub use block::{Block, Context, Order, Sparsity, check_rules};
+pub use comparisons::{Comparison, comparisons};
 pub use dual::Dual;
 pub use engine::{Diagnostics, Replay};
 pub use error::Error;

@@ -317,3 +317,26 @@ fn jumps_come_in_order_and_before_a_report_at_their_time() {
         }
     }
 }
+
+#[test]
+fn a_dual_passes_undeclared_switches() {
+    for (ode, tolerance) in methods(&[0.0, 2.0]).iter().zip([1e-6, 1e-6, 1e-6, 1e-6, 1e-2]) {
+        let (a, lag) = (Dual::variable(2.0), Dual::variable(0.7001));
+        let tank = |y: Dual| if y < 1.0 { a } else { 0.5.into() };
+        let start = [Dual::constant(0.0)];
+        let paths = [
+            ode.integrate(|_, y, rate| rate[0] = tank(y[0]), &start),
+            ode.starting_at(&start).solve(|_, y, rate| rate[0] = tank(y[0])),
+            ode.integrate(
+                |t, _, rate| rate[0] = select(lag.less_than(t), Dual::constant(3.0), 0.0),
+                &start,
+            ),
+            ode.starting_at(&start).solve(|t, _, rate| rate[0] = (t / lag).floor()),
+        ];
+        assert_close(
+            &paths.map(|path| path.last()[0].tangent()),
+            &[0.125, 0.125, -3.0, -3.0],
+            tolerance,
+        );
+    }
+}

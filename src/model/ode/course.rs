@@ -105,7 +105,7 @@ impl<'a, 'b> Course<'a, 'b> {
                 let t = self.integrator.clock.t;
                 self.refactor(t)?;
                 self.transition(t, Some(index), Timing::Given(index), 0, false)?;
-                self.survey()?;
+                self.survey(t)?;
             }
             self.report_now();
             let Some(&next) = times.get(self.reached) else { return Ok(()) };
@@ -179,15 +179,16 @@ impl<'a, 'b> Course<'a, 'b> {
         if it.system.has_algebraic_rows() {
             self.transition(t, None, Timing::Fixed, 0, false)?;
         }
-        self.survey()
+        self.survey(t)
     }
 
-    /// Finds the bounds of the current piece, and its next switch in time.
-    fn survey(&mut self) -> Result<(), Halt> {
+    /// Finds the bounds of the current piece, where the rate sees the time `t`, and its next
+    /// switch in time.
+    fn survey(&mut self, t: f64) -> Result<(), Halt> {
         let (it, mut g) = (&mut self.integrator, Vec::new());
         let events = it.system.equations.events;
         if events > 0 {
-            it.system.switching(&point(&it.stages.y, it.clock.t), &mut g)?;
+            it.system.switching(&point(&it.stages.y, t), &mut g)?;
         }
         self.bounds.clear();
         self.bounds.extend((0..events).map(|event| Bound::of_watched(event, g[event] > 0.0)));
@@ -298,7 +299,9 @@ impl<'a, 'b> Course<'a, 'b> {
         let mut has_jumped = false;
         for bound in declared.iter().filter(|bound| bound.is_open) {
             let (event, now) = (bound.function, self.integrator.clock);
-            if let Some(then) = self.last_events[event].replace(now) {
+            if event >= self.integrator.system.equations.declared {
+                self.count_switch()?;
+            } else if let Some(then) = self.last_events[event].replace(now) {
                 if self.is_just_after(then) {
                     return Err(Halt::Outcome(Outcome::EndlessEvents));
                 }
@@ -310,14 +313,18 @@ impl<'a, 'b> Course<'a, 'b> {
             has_jumped = true;
         }
         if !has_jumped && !switches.is_empty() {
-            let then = std::mem::replace(&mut self.last_switch, self.integrator.clock);
-            self.accumulated = if self.is_just_after(then) { self.accumulated + 1 } else { 0 };
-            if self.accumulated > 20 + 2 * self.bounds.len() {
-                return Err(Halt::Outcome(Outcome::Chattering));
-            }
+            self.count_switch()?;
             self.switch(switches, t, h)?;
         }
-        self.survey()
+        self.survey(t)
+    }
+
+    /// Notes a switch, of which only so many can coincide.
+    fn count_switch(&mut self) -> Result<(), Halt> {
+        let then = std::mem::replace(&mut self.last_switch, self.integrator.clock);
+        self.accumulated = if self.is_just_after(then) { self.accumulated + 1 } else { 0 };
+        let most = 20 + 2 * self.bounds.len().max(self.integrator.end.len());
+        if self.accumulated > most { Err(Halt::Outcome(Outcome::Chattering)) } else { Ok(()) }
     }
 
     /// Switches that coincide here may part if the variables move. Each that would is a transition

@@ -7,6 +7,7 @@ use std::cell::{Cell, RefCell};
 
 use super::Ode;
 use super::block::{Integration, Integrations, SUMMARY, Unreached};
+use super::dual_switches::DualSwitches;
 use super::problem::InitialValueProblem;
 use super::system::{Closures, Equations, Plain, Which};
 use super::trajectory::{Outcome, Trajectory};
@@ -33,6 +34,8 @@ struct Calls<'a, S, F> {
     rate: F,
     y: Vec<S>,
     out: Vec<S>,
+    /// If there are any, they are the last event.
+    switches: Option<DualSwitches<S>>,
 }
 
 /// The number without its outermost parts: a constant of the same value, to a `Dual`.
@@ -55,7 +58,12 @@ impl<S: Scalar, F: FnMut(S, &[S], &mut [S])> Calls<'_, S, F> {
                 (self.rate)(t, &self.y, &mut self.out);
             }
             Which::Events => {
-                self.out.extend(self.problem.events.iter_mut().map(|(g, _)| g(t, &self.y)))
+                self.out.extend(self.problem.events.iter_mut().map(|(g, _)| g(t, &self.y)));
+                self.out.extend(
+                    self.switches
+                        .as_mut()
+                        .map(|switches| switches.side(&mut self.rate, t, &self.y)),
+                );
             }
             Which::Jump(index) => self.jump(index, t),
         }
@@ -67,7 +75,15 @@ impl<S: Scalar, F: FnMut(S, &[S], &mut [S])> Calls<'_, S, F> {
             rate,
             y,
             out,
+            switches,
         } = self;
+        if let Some(switches) = switches {
+            switches.leave();
+            if index == given.len() + events.len() {
+                out.clone_from(y);
+                return switches.cross(rate, t, out);
+            }
+        }
         let mut rate = |t: S, y: &[S]| {
             let mut out = vec![S::zero(); y.len()];
             rate(t, y, &mut out);
@@ -132,8 +148,9 @@ impl<S: Scalar, F: FnMut(S, &[S], &mut [S])> Calls<'_, S, F> {
         }
         let parts = (0..S::COUNT).flat_map(|part| start.iter().map(move |y| y.part(part)));
         let inputs = parts.chain(given.iter().map(|(time, _)| time.part(0))).collect();
-        let equations =
-            Equations::new(mass.repeat(S::COUNT), given.len() + events.len(), events.len());
+        let count = events.len() + usize::from(self.switches.is_some());
+        let mut equations = Equations::new(mass.repeat(S::COUNT), given.len() + count, count);
+        equations.declared = events.len();
         Ok(Outline { ode, inputs, equations, is_listed })
     }
 }
@@ -144,9 +161,11 @@ pub(super) fn solve_all<S: Scalar, F: FnMut(S, &[S], &mut [S])>(
     is_listed: bool,
 ) -> Vec<Trajectory<S>> {
     let (mut recorded, mut inputs, mut results) = (Vec::new(), Vec::new(), Vec::new());
-    for (problem, rate) in experiments {
+    for (problem, mut rate) in experiments {
         let (ode, start) = (problem.ode, problem.start.clone());
-        let mut calls = Calls { problem, rate, y: Vec::new(), out: Vec::new() };
+        let switches = DualSwitches::new(&mut rate, &start, &ode.times)
+            .filter(|_| problem.algebraic.is_empty());
+        let mut calls = Calls { problem, rate, y: Vec::new(), out: Vec::new(), switches };
         let outputs = calls.outline(ode, is_listed).and_then(|outline| {
             outline.check_size()?;
             if !S::RECORDS {

@@ -5,6 +5,7 @@ mod algebraic;
 mod block;
 mod course;
 mod differences;
+mod dual_switches;
 mod factor;
 mod history;
 mod implicit;

@@ -2,6 +2,7 @@
 //!
 //! Such a rate has to be recorded at every stage. With fixed steps the whole recording replays.
 
+use super::dual_switches::DualSwitches;
 use super::integrator::open_interval;
 use super::scales::sample_times;
 use super::trajectory::Trajectory;
@@ -64,7 +65,8 @@ pub(super) fn integrate<S: Scalar>(
 /// operations would give no derivative to where that happens.
 pub(super) fn may_jump<S: Scalar>(rate: Rate<S>, y0: &[S], times: &[f64]) -> Result<bool, Error> {
     if !S::RECORDS || S::COUNT > 1 {
-        return Ok(false);
+        let timed = &mut |t: S, y: &[S], out: &mut [S]| rate(t.value(), y, out);
+        return Ok(DualSwitches::new(timed, y0, times).is_some());
     }
     let (n, rate) = (y0.len(), std::cell::RefCell::new(rate));
     let closure = |z: &[Var]| {

@@ -61,6 +61,8 @@ pub(super) struct Equations {
     /// The diagonal of M: 0 in an algebraic row, else 1.
     pub mass: Vec<f64>,
     pub events: usize,
+    /// Any events beyond this many stand for switches.
+    pub declared: usize,
     pub context: Context,
     /// The union of the Jacobian's patterns so far.
     pattern: Option<Arc<Pattern>>,
@@ -88,6 +90,7 @@ impl Equations {
             jumps: vec![Piecewise::new(n, false); jumps],
             mass,
             events,
+            declared: events,
             context: Context::current(),
             pattern: None,
             positions: HashMap::new(),
