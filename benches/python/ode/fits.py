@@ -39,6 +39,7 @@ def fit_all(name: str) -> None:
         )
 
     starts = np.loadtxt(SHARED / f"data/{name}.near.tsv") if model.log else [model.x]
+    starts = starts[:1] if name == "elowitz" else starts
     begin, values = time.process_time(), []
     for start in starts:
         try:

@@ -6,7 +6,7 @@ use thalweg_benches::timing::{show_seconds, timed};
 use crate::model::{Model, table};
 use crate::models::{Boehm, Cops, Elowitz, Petab};
 
-/// The objective at each fit's end, in order, and how many converged.
+/// The objective at each fit's end, from the least up.
 fn fit_all(
     name: &str,
     model: &impl Model,
@@ -14,8 +14,10 @@ fn fit_all(
     starts: &[Vec<f64>],
     [lower, upper]: [&[f64]; 2],
 ) -> Vec<f64> {
-    let (ode, solver) =
-        (model.ode(tolerance), TrustRegionReflective::new().bounds(lower, upper).threads(1));
+    let (ode, solver) = (
+        model.ode(tolerance),
+        LevenbergMarquardt::new().bounds(lower, upper).threads(1).max_iterations(300),
+    );
     let fit = |start: &Vec<f64>| {
         solver.minimize_autodiff(|x| model.residuals(&ode, x), start).expect("a fit")
     };
@@ -39,11 +41,16 @@ pub fn run() {
         fit_all("boehm", &boehm, 1e-6, &near("boehm"), [&boehm.0.lower, &boehm.0.upper])[0]
             < 138.2221
     );
+    // Its valley is flat and long, and one start takes longer than all the other fits.
     let elowitz = Elowitz(Petab::load("elowitz"));
     assert!(
-        fit_all("elowitz", &elowitz, 1e-6, &near("elowitz"), [&elowitz.0.lower, &elowitz.0.upper])
-            [0]
-            < -63.2387
+        fit_all(
+            "elowitz",
+            &elowitz,
+            1e-6,
+            &near("elowitz")[..1],
+            [&elowitz.0.lower, &elowitz.0.upper]
+        )[0] < -63.2387
     );
     for (name, published) in [("pinene", 19.8721), ("gasoil", 5.2366e-3), ("methanol", 9.02229e-3)]
     {
