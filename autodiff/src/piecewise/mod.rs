@@ -368,6 +368,12 @@ impl Piecewise {
             .any(|Compiled { shape, .. }| !shape.guards.is_empty() || shape.reads != 0)
     }
 
+    /// Whether the closure has read a state as a plain number, through which no derivative passes.
+    #[must_use]
+    pub fn reads_states(&self) -> bool {
+        self.shapes.iter().any(|compiled| compiled.shape.reads & STATE != 0)
+    }
+
     /// Whether its slopes can jump.
     #[must_use]
     pub fn may_have_kinks(&self) -> bool {

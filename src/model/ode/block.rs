@@ -265,6 +265,12 @@ impl Block for Integrations {
             .any(|one| !one.equations.jumps.is_empty() || one.equations.rate.may_have_kinks())
     }
 
+    fn may_hide_dependence(&self) -> bool {
+        let mut functions =
+            self.all.iter().flat_map(|one| one.equations.jumps.iter().chain([&one.equations.rate]));
+        functions.any(|function| function.reads_states())
+    }
+
     fn may_branch(&self) -> bool {
         // A jump that did not happen has not been recorded.
         self.all
