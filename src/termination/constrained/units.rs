@@ -9,6 +9,8 @@ use crate::termination::scales::median;
 
 /// How often sizes pass from variables to functions and back.
 const SWEEPS: usize = 4;
+/// So many variables that no sweep has reached are taken for a chain, such as a discretized path.
+const LONG: usize = 1000;
 /// A start says only "about zero" if the functions call for a move of this many times its size.
 const FAR: f64 = 1e4;
 
@@ -55,7 +57,11 @@ pub(crate) fn typical_sizes(
                     *size = least[i].min(bounds.width(i)).max(x[i].abs());
                 }
             }
-            if !is_incomplete(&sizes) {
+            let unknown = sizes.iter().filter(|&&size| size == 0.0).count();
+            // Further sweeps would size each link of a chain by one step's increment.
+            let is_long_chain =
+                common.is_some() && !is_about_zero && unknown > LONG.max(x.len() / 2);
+            if is_long_chain || !is_incomplete(&sizes) {
                 break;
             }
         }

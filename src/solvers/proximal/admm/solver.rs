@@ -19,7 +19,7 @@ use crate::solvers::proximal::quadratic::{self, MinimizeQuadratic, Quadratic};
 ///
 /// The weight ρ starts from the curvature of f, and adapts to balance the primal residual x − z
 /// against the dual one. The run has converged when both are within the tolerance, relative to the
-/// largest that their terms have been, and z passes [the family's test](crate::proximal) too. The solution is
+/// largest that their terms have been, and z passes the test in `docs/convergence.md` too. The solution is
 /// z, so zeros are exact and sets are kept to. f is also evaluated outside a set, but never outside
 /// `bounds`.
 ///
