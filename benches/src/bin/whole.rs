@@ -108,7 +108,12 @@ fn poisson(rows: usize) -> Outcome {
     let memory = if rows < 100_000 { f64::NAN } else { peak / size_of_val(&data[..]) as f64 };
     let cells = [table / hand, looped, table / threaded, memory]
         .map(|x| if x.is_nan() { String::new() } else { three_digits(x) });
-    println!("| {rows} | {} | {} |", show_seconds(hand), cells.join(" | "));
+    println!(
+        "| {rows} | {} | {} | {} |",
+        expected.evaluations,
+        show_seconds(hand),
+        cells.join(" | ")
+    );
     Ok(())
 }
 
@@ -123,9 +128,15 @@ fn rosenbrock() -> Outcome {
     };
     let f = |x: &[Var]| (1.0 - x[0]).powi(2) + 100.0 * (x[1] - x[0] * x[0]).powi(2);
     let recorded = || Lbfgs::new().minimize_autodiff(f, &[-1.2, 1.0]);
-    check(recorded(), &by_hand()?)?;
+    let expected = by_hand()?;
+    check(recorded(), &expected)?;
     let [hand, plain] = side_by_side(BUDGET, [&mut || _ = by_hand(), &mut || _ = recorded()]);
-    println!("| Rosenbrock | {} | | {} | | |", show_seconds(hand), three_digits(plain / hand));
+    println!(
+        "| Rosenbrock | {} | {} | | {} | | |",
+        expected.evaluations,
+        show_seconds(hand),
+        three_digits(plain / hand)
+    );
     Ok(())
 }
 
@@ -137,9 +148,9 @@ fn main() -> Outcome {
         _ => {}
     }
     println!(
-        "| Rows | Hand-written | `Table` ÷ hand | Loop ÷ hand | Two threads gain | Peak ÷ data |"
+        "| Rows | Evaluations | Hand-written | `Table` ÷ hand | Loop ÷ hand | Two threads gain | Peak ÷ data |"
     );
-    println!("|--:|--:|--:|--:|--:|--:|");
+    println!("|--:|--:|--:|--:|--:|--:|--:|");
     // A process for each, so that each has its own peak.
     for rows in sizes {
         if !Command::new(std::env::current_exe()?).args(["--alone", &rows]).status()?.success() {
