@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::data::Data;
-use super::pass::{Chunk, Pass, Point, Rows, Scratch};
+use super::pass::{Chunk, Pass, Point, Rows};
 use super::path::{MOST_ENTRIES, Path};
 use super::routing::{Recording, Routing};
 use super::task::Task;
@@ -11,6 +11,7 @@ use super::{Outputs, sparsity};
 use crate::request::same_bits;
 use crate::scalar::Core;
 use crate::simd::{Level, all_finite, copy_transposed};
+use crate::tape::Tape;
 use crate::{Block, Context, Error, Order, Scalar, Sparsity};
 
 #[derive(Clone)]
@@ -25,7 +26,6 @@ pub(super) struct Rowwise {
     context: Context,
     /// Of a single sum at the last point, once it has been needed.
     gradient: Option<Vec<f64>>,
-    scratch: Scratch,
 }
 
 impl Rowwise {
@@ -34,19 +34,9 @@ impl Rowwise {
         closure: &mut Recording,
         outputs: Outputs,
     ) -> Result<Self, Error> {
-        let mut scratch = Scratch::default();
-        let routing = Routing::record(data, closure, outputs, &mut scratch)?;
+        let routing = Routing::record(data, closure, outputs)?;
         let (data, count, context) = (Arc::clone(data), closure.outputs, Context::current());
-        Ok(Self {
-            data,
-            outputs,
-            count,
-            routing,
-            is_routed: true,
-            context,
-            gradient: None,
-            scratch,
-        })
+        Ok(Self { data, outputs, count, routing, is_routed: true, context, gradient: None })
     }
 
     fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -94,8 +84,7 @@ impl Rowwise {
     ) -> Result<(), Error> {
         let at = Point { x, v, w, context: self.context };
         self.routing.iter().try_for_each(|(path, rows)| {
-            Pass::new(&self.data, path, task, at)
-                .run(rows, &mut self.scratch, |chunk| take(&self.data, path, chunk))
+            Pass::new(&self.data, path, task, at).run(rows, |chunk| take(&self.data, path, chunk))
         })
     }
 
@@ -201,7 +190,7 @@ impl Block for Rowwise {
         if self.may_branch() && !(self.is_routed && same_bits(&self.routing.x, x)) {
             self.is_routed = false;
             self.routing.x.copy_from_slice(x);
-            self.routing.route(&self.data, self.context, None, &mut self.scratch)?;
+            self.routing.route(&self.data, self.context, None)?;
             self.is_routed = true;
         }
         if self.is_single_sum() && self.context.vjp_follows {
@@ -269,8 +258,7 @@ impl Block for Rowwise {
         for (path, rows) in self.routing.iter() {
             for row in rows.iter() {
                 let unroll = || {
-                    path.tape
-                        .clone()
+                    Tape::clone(&path.tape)
                         .unrolled(&self.row_inputs(path, row, point).collect::<Vec<_>>(), context)
                 };
                 let own = (!path.tape.calls.is_empty()).then(unroll).transpose()?;

@@ -1,10 +1,12 @@
 //! A table's numbers, and the programs that have been compiled for it.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use super::scratch::Scratch;
 use crate::Error;
 use crate::digest::{Digest, FastMap};
 use crate::simd::{Program, in_parallel};
+use crate::tape::Tape;
 
 /// Numbers are copied and checked in pieces that stay in the cache between the two.
 const PIECE: usize = 1 << 14;
@@ -16,6 +18,10 @@ pub(super) struct Data {
     pub numbers: Vec<f64>,
     pub width: usize,
     programs: Mutex<FastMap<Digest, Arc<Program>>>,
+    /// The last recording of a row, with its fingerprint.
+    last_tape: Mutex<Option<(Digest, Arc<Tape>)>>,
+    /// What passes have finished with. Many blocks on one table then work in the same memory.
+    scratch: Mutex<Vec<Scratch>>,
 }
 
 impl Data {
@@ -41,7 +47,13 @@ impl Data {
 
     fn new(numbers: Vec<f64>, width: usize, has_nan: bool) -> Result<Self, Error> {
         match has_nan.then(|| numbers.iter().position(|number| number.is_nan())).flatten() {
-            None => Ok(Self { numbers, width, programs: Mutex::default() }),
+            None => Ok(Self {
+                numbers,
+                width,
+                programs: Mutex::default(),
+                last_tape: Mutex::default(),
+                scratch: Mutex::default(),
+            }),
             Some(at) => Err(Error::invalid(
                 format!("the table has NaN in row {}, column {}", at / width, at % width),
                 "drop that row, or mark missing entries in a column of their own",
@@ -60,7 +72,7 @@ impl Data {
 
     /// The program with this key, which outlives the recording that it was compiled for.
     pub fn program(&self, key: Digest, compile: impl FnOnce() -> Program) -> Arc<Program> {
-        let programs = || self.programs.lock().unwrap_or_else(PoisonError::into_inner);
+        let programs = || lock(&self.programs);
         if let Some(known) = programs().get(&key) {
             return Arc::clone(known);
         }
@@ -71,6 +83,27 @@ impl Data {
         programs.insert(key, Arc::clone(&program));
         program
     }
+
+    /// The tape, or an equal one that is in use already. Blocks keep state, and are not shared.
+    pub fn share(&self, tape: Tape) -> Arc<Tape> {
+        if !tape.calls.is_empty() {
+            return Arc::new(tape);
+        }
+        let (fingerprint, mut last) = (tape.fingerprint(), lock(&self.last_tape));
+        last.take_if(|last| last.0 != fingerprint);
+        Arc::clone(&last.get_or_insert_with(|| (fingerprint, Arc::new(tape))).1)
+    }
+
+    pub fn with_scratch<R>(&self, action: impl FnOnce(&mut Scratch) -> R) -> R {
+        let mut scratch = lock(&self.scratch).pop().unwrap_or_default();
+        let result = action(&mut scratch);
+        lock(&self.scratch).push(scratch);
+        result
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn contains_nan(numbers: &[f64]) -> bool {

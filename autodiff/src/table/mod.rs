@@ -2,7 +2,7 @@
 //!
 //! - `data` holds the numbers, and `path` one recording of the row's closure.
 //! - `routing` finds each row's path.
-//! - `task` says what is computed for a row, and `pass` does that for many.
+//! - `task` says what is computed for a row, and `pass` does that for many, in `scratch`.
 //! - `block` and `sparsity` make a [`Block`](crate::Block) of it all.
 
 mod block;
@@ -11,6 +11,7 @@ mod lookup;
 mod pass;
 mod path;
 mod routing;
+mod scratch;
 mod sparsity;
 mod task;
 

@@ -9,11 +9,13 @@ use std::sync::OnceLock;
 use super::Outputs;
 use super::data::Data;
 use super::path::Path;
-use super::task::{Row, Sweeper, Task};
+use super::scratch::{Results, Scratch, Worker};
+use super::task::{Row, Task};
 use crate::simd::{
-    Aligned, Batch, Block, Bound, LANES, Level, Plane, WORK_PER_CHUNK, all_finite, in_parallel,
-    load_rows, thread_count,
+    Block, Bound, LANES, Level, Plane, WORK_PER_CHUNK, all_finite, in_parallel, load_rows,
+    thread_count,
 };
+use crate::tape::Tape;
 use crate::{Context, Error};
 
 /// Fewer rows than this do not repay compiling their path.
@@ -101,34 +103,6 @@ impl Chunk<'_> {
     }
 }
 
-/// Memory that passes reuse.
-#[derive(Debug, Default)]
-pub(super) struct Scratch {
-    workers: Vec<Worker>,
-    waiting: Vec<Results>,
-}
-
-impl Clone for Scratch {
-    fn clone(&self) -> Self {
-        Self::default()
-    }
-}
-
-#[derive(Debug, Default)]
-struct Worker {
-    batch: Batch,
-    sweeper: Sweeper,
-    /// One row's inputs, tangents and results.
-    numbers: [Vec<f64>; 3],
-}
-
-#[derive(Debug, Default)]
-struct Results {
-    totals: Vec<f64>,
-    spills: Aligned,
-    error: Option<Error>,
-}
-
 pub(super) struct Pass<'a> {
     data: &'a Data,
     path: &'a Path,
@@ -147,7 +121,11 @@ impl<'a> Pass<'a> {
     }
 
     /// Hands each chunk's results to `take`, in order.
-    pub fn run(
+    pub fn run(&self, rows: &Rows, take: impl FnMut(Chunk)) -> Result<(), Error> {
+        self.data.with_scratch(|scratch| self.run_in(rows, scratch, take))
+    }
+
+    fn run_in(
         &self,
         rows: &Rows,
         scratch: &mut Scratch,
@@ -276,7 +254,7 @@ impl<'a> Pass<'a> {
         spills: &mut [Block],
     ) -> Result<(), Error> {
         let (path, Point { x, v, w, context }) = (self.path, self.at);
-        let copy = (!path.tape.calls.is_empty()).then(|| path.tape.clone());
+        let copy = (!path.tape.calls.is_empty()).then(|| Tape::clone(&path.tape));
         let (tape, outputs) = (copy.as_ref().unwrap_or(&path.tape), path.tape.outputs.len());
         let context = Context { threads: Some(1), warm_start: false, ..context };
         let [inputs, tangents, results] = &mut worker.numbers;

@@ -19,7 +19,7 @@ pub(super) const MOST_ENTRIES: usize = 1 << 22;
 /// The tape's inputs are the row's entries, then the items that it looks up, then the variables
 /// that it captures. The last two are its *variables*.
 pub(super) struct Path {
-    pub tape: Tape,
+    pub tape: Arc<Tape>,
     pub outputs: Outputs,
     pub lookups: Vec<Lookup>,
     /// The tape's inputs that are looked up.
@@ -44,11 +44,11 @@ impl Path {
     pub fn new(
         apart: Apart,
         all: &Captured,
-        width: usize,
+        data: &Data,
         outputs: Outputs,
         first_open: usize,
     ) -> Self {
-        let Apart { tape, lookups, captured } = apart;
+        let (Apart { tape, lookups, captured }, width) = (apart, data.width);
         let Usage { uses, needs_care, .. } = Usage::new(&tape);
         let is_read = |column: &usize| uses[*column] > 0;
         let columns = (0..width).find(is_read).unwrap_or(0)
@@ -63,7 +63,7 @@ impl Path {
             is_dynamic: has_dynamic_guard(&tape, width) || tape.may_branch_inside(),
             dependence: OnceLock::new(),
             programs: Default::default(),
-            tape,
+            tape: data.share(tape),
             outputs,
             lookups,
             looked_up,

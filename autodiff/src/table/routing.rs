@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::Outputs;
 use super::data::Data;
 use super::lookup::position;
-use super::pass::{Chunk, Pass, Point, Rows, Scratch};
+use super::pass::{Chunk, Pass, Point, Rows};
 use super::path::Path;
 use super::task::Task;
 use crate::tape::{Apart, Captured, Closure, Fork, Forks};
@@ -53,7 +53,7 @@ impl<'a> Recording<'a> {
         let overflow =
             Error::MemoryLimit { what: "a table's paths", limit: Context::current().memory_limit };
         self.context.memory_limit = limit.checked_sub(bytes).ok_or(overflow)?;
-        Ok(Path::new(apart, &self.captured, data.width, outputs, first_open))
+        Ok(Path::new(apart, &self.captured, data, outputs, first_open))
     }
 }
 
@@ -85,16 +85,11 @@ pub(super) struct Routing {
 
 impl Routing {
     /// Records the paths that the rows take.
-    pub fn record(
-        data: &Data,
-        closure: &mut Recording,
-        outputs: Outputs,
-        scratch: &mut Scratch,
-    ) -> Result<Self, Error> {
+    pub fn record(data: &Data, closure: &mut Recording, outputs: Outputs) -> Result<Self, Error> {
         let paths = vec![Arc::new(closure.path(data, 0, outputs, 0)?)];
         let x = closure.captured.values();
         let mut routing = Self { paths, forks: Forks::default(), rows: Vec::new(), x };
-        routing.route(data, closure.context, Some(closure), scratch)?;
+        routing.route(data, closure.context, Some(closure))?;
         Ok(routing)
     }
 
@@ -110,7 +105,6 @@ impl Routing {
         data: &Data,
         context: Context,
         mut closure: Option<&mut Recording>,
-        scratch: &mut Scratch,
     ) -> Result<(), Error> {
         self.rows.clear();
         self.rows.resize_with(self.paths.len(), Rows::default);
@@ -121,8 +115,7 @@ impl Routing {
         while let Some(path) = self.paths.get(index).cloned() {
             if path.has_open_guards() && self.rows[index].len() > 0 {
                 let arrived = std::mem::take(&mut self.rows[index]);
-                let lost =
-                    self.send_on(data, index, &arrived, founders[index], context, scratch)?;
+                let lost = self.send_on(data, index, &arrived, founders[index], context)?;
                 for (row, fork) in lost {
                     // Vector arithmetic may have differed from the closure's in the last digit.
                     let alone = Rows::Run(row..row + 1);
@@ -131,7 +124,7 @@ impl Routing {
                             self.assign(next, row);
                             continue;
                         }
-                        None => self.send_on(data, index, &alone, None, context, scratch)?.pop(),
+                        None => self.send_on(data, index, &alone, None, context)?.pop(),
                     };
                     let Some((_, fork)) = fork else { continue };
                     let closure = closure.as_deref_mut().ok_or(Error::NewPath)?;
@@ -165,7 +158,6 @@ impl Routing {
         rows: &Rows,
         founder: Option<usize>,
         context: Context,
-        scratch: &mut Scratch,
     ) -> Result<Vec<(usize, Fork)>, Error> {
         let Self { paths, forks, rows: assigned, x } = self;
         let (path, mut lost) = (&*paths[index], Vec::new());
@@ -201,7 +193,7 @@ impl Routing {
             }
         };
         let at = Point { x, v: &[], w: &[], context };
-        Pass::new(data, path, Task::Guards, at).run(rows, scratch, take)?;
+        Pass::new(data, path, Task::Guards, at).run(rows, take)?;
         Ok(lost)
     }
 

@@ -7,11 +7,12 @@ use std::cell::RefCell;
 
 use super::Outputs;
 use super::path::Path;
+use super::scratch::Sweeper;
 use crate::plan::{Target, compile_tape};
 use crate::request::Request;
 use crate::scalar::Core;
 use crate::simd::{Plane, Port, Program};
-use crate::tape::{Derivatives, Tape};
+use crate::tape::Tape;
 use crate::{Context, Dual, Error, Var};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -155,14 +156,6 @@ impl Task {
             _ => outputs().map(|slot| values[slot]).collect(),
         }
     }
-}
-
-/// The memory for one row at a time.
-#[derive(Debug, Default)]
-pub(super) struct Sweeper {
-    pub values: Vec<f64>,
-    derivatives: Derivatives,
-    product: Vec<f64>,
 }
 
 impl Sweeper {
