@@ -198,11 +198,8 @@ def main() -> None:
     while len(later) < 3 or (len(later) < 100 and sum(later) < 0.7):
         later.append(seconds(lambda: derivative(x, data)))
     ours = np.asarray(derivative(x, data))
-    print(
-        first,
-        min(later),
-        jnp.abs(ours - theirs).max() / max(jnp.abs(ours).max(), 1e-300),
-    )
+    difference = np.abs(ours - np.asarray(theirs)).max() / np.abs(ours).max()
+    print(first, min(later), difference)
 
 
 if __name__ == "__main__":
