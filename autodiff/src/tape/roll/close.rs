@@ -36,6 +36,8 @@ struct Closing {
     /// Whether something reads a sum before its end, which lanes cannot give.
     is_sequential: bool,
     is_kept: bool,
+    /// How many of its rows' operations are outputs.
+    outputs: usize,
 }
 
 impl Closing {
@@ -47,7 +49,16 @@ impl Closing {
         if let Some(end) = sum_ends[index % period] {
             self.is_sequential |= index != length - period + end as usize;
             *known = Some(Reader::Total);
+        } else {
+            self.outputs += usize::from(reader == Reader::Output);
         }
+    }
+
+    /// The planner would fuse a loop with the operations that read its rows, and would leave out
+    /// what only some rows need for their outputs. Either replays faster than the loop as it is.
+    fn replays_as_fast(&self) -> bool {
+        let offsets = self.readers.iter().filter(|&&reader| reader == Some(Reader::Output)).count();
+        !self.readers.contains(&Some(Reader::Scalar)) && self.outputs >= offsets * self.rolled.rows
     }
 }
 
@@ -97,13 +108,10 @@ impl Roller {
             let written = loops.iter().filter(|closing| !closing.is_kept);
             written.map(|closing| closing.rolled.len()).sum::<usize>() <= room / NODE_BYTES
         };
-        // The planner would fuse a loop with the operations that read its rows, and so replay faster.
-        // And unless most is rolled up, planning costs too much to do before it is known to pay.
         for closing in &mut loops {
-            closing.is_kept = may_keep
-                && !closing.is_sequential
-                && !closing.readers.contains(&Some(Reader::Scalar));
+            closing.is_kept = may_keep && !closing.is_sequential && closing.replays_as_fast();
         }
+        // Unless most is rolled up, planning costs too much to do before it is known to pay.
         let kept: usize = loops
             .iter()
             .filter(|closing| closing.is_kept)
@@ -157,7 +165,7 @@ fn readers(loops: Vec<(usize, Rolled)>, tape: &Tape) -> Vec<Closing> {
             });
         }
         let readers = vec![None; rolled.step.len()];
-        all.push(Closing { at, rolled, readers, is_sequential: false, is_kept: false });
+        all.push(Closing { at, rolled, readers, is_sequential: false, is_kept: false, outputs: 0 });
     }
     let after = &tape.nodes[all.first().map_or(tape.nodes.len(), |first| first.at)..];
     note_lists(after);
