@@ -1,10 +1,10 @@
 //! Kinks that lie on a bound.
 //!
 //! Projection lands exactly on a bound, and `abs` or `max` often has its tie just there. The slope
-//! at a tie is that of neither side, and can make a variable look held when it is not.
+//! at a tie is that of neither side, and can make a variable look active when it is not.
 
 use super::{Problem, Smoothness};
-use crate::run::{Stop, just_inside};
+use crate::run::Stop;
 
 /// Slopes that differ by more than this share are from two sides of a kink.
 const JUMP: f64 = 1e-6;
@@ -17,7 +17,10 @@ impl Problem<'_> {
         gradient: &mut [f64],
     ) -> Result<bool, Stop> {
         let is_open = self.supplies.gradient && !self.looks_inside && self.run.bounds().is_some();
-        if !is_open || self.inside(x) == x || self.objective.smoothness() < Smoothness::Kinked {
+        if !is_open
+            || self.run.bounds.just_inside(x) == x
+            || self.objective.smoothness() < Smoothness::Kinked
+        {
             return Ok(false);
         }
         let mut corrected = gradient.to_vec();
@@ -34,7 +37,7 @@ impl Problem<'_> {
         x: &[f64],
         gradient: &mut [f64],
     ) -> Result<bool, Stop> {
-        let (inside, mut slopes) = (self.inside(x), vec![0.0; x.len()]);
+        let (inside, mut slopes) = (self.run.bounds.just_inside(x), vec![0.0; x.len()]);
         if inside == x {
             return Ok(false);
         }
@@ -47,10 +50,6 @@ impl Problem<'_> {
             gradient[i] = slopes[i];
         }
         Ok(leads_in)
-    }
-
-    fn inside(&self, x: &[f64]) -> Vec<f64> {
-        x.iter().enumerate().map(|(i, &x)| just_inside(x, self.run.bounds.of(i))).collect()
     }
 
     fn unranked_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<(), Stop> {

@@ -1,74 +1,140 @@
-//! The box that a run stays in.
+//! Boxes: the bounds on variables, and the limits on constraints.
 
-/// Checked limits on the variables. Without any, every method is the identity.
+/// An interval for each entry of a vector. If none is listed, every interval is the whole line.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Bounds<'a> {
-    limits: Option<(&'a [f64], &'a [f64])>,
+pub(crate) struct Intervals<V> {
+    pub lower: V,
+    pub upper: V,
 }
 
+/// A box that is borrowed, such as the one that a run stays in.
+pub(crate) type Bounds<'a> = Intervals<&'a [f64]>;
+
+/// A box that is owned.
+pub(crate) type Limits = Intervals<Vec<f64>>;
+
 impl<'a> Bounds<'a> {
+    /// Lists no interval if all are infinite, so that solvers can take their faster paths.
     pub fn new(lower: &'a [f64], upper: &'a [f64]) -> Self {
         let binding = lower.iter().chain(upper).any(|limit| limit.is_finite());
-        Self { limits: binding.then_some((lower, upper)) }
+        if binding { Self { lower, upper } } else { Self::default() }
     }
 
-    /// The lower and upper limits, unless all are infinite.
+    /// The lower and upper limits, if they are listed.
     pub fn limits(self) -> Option<(&'a [f64], &'a [f64])> {
-        self.limits
+        (self.len() > 0).then_some((self.lower, self.upper))
+    }
+}
+
+impl FromIterator<(f64, f64)> for Limits {
+    fn from_iter<I: IntoIterator<Item = (f64, f64)>>(pairs: I) -> Self {
+        let (lower, upper) = pairs.into_iter().unzip();
+        Self { lower, upper }
+    }
+}
+
+impl<V: AsRef<[f64]>> Intervals<V> {
+    pub fn borrowed(&self) -> Bounds<'_> {
+        Bounds { lower: self.lower.as_ref(), upper: self.upper.as_ref() }
     }
 
-    /// The lower and upper limit of one variable.
+    /// The number of intervals that are listed.
+    pub fn len(&self) -> usize {
+        self.lower.as_ref().len()
+    }
+
+    pub fn pairs(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.lower.as_ref().iter().copied().zip(self.upper.as_ref().iter().copied())
+    }
+
+    /// The lower and upper limit of one entry.
     #[inline]
-    pub fn of(self, index: usize) -> (f64, f64) {
-        self.limits.map_or((f64::NEG_INFINITY, f64::INFINITY), |(lower, upper)| {
-            (lower[index], upper[index])
-        })
+    pub fn of(&self, i: usize) -> (f64, f64) {
+        match self.lower.as_ref() {
+            [] => (f64::NEG_INFINITY, f64::INFINITY),
+            lower => (lower[i], self.upper.as_ref()[i]),
+        }
     }
 
     #[inline]
-    pub fn width(self, index: usize) -> f64 {
-        let (lower, upper) = self.of(index);
+    pub fn width(&self, i: usize) -> f64 {
+        let (lower, upper) = self.of(i);
         upper - lower
+    }
+
+    /// Whether the limits are equal, which fixes a variable and makes a constraint an equation.
+    pub fn is_equality(&self, i: usize) -> bool {
+        self.width(i) == 0.0
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.len() > 0 && self.pairs().all(|(lower, upper)| lower.is_finite() && upper.is_finite())
     }
 
     /// Whether a variable at `x` is fixed, or on a bound that the `slope` of f presses it against.
     #[inline]
-    pub fn is_active(self, index: usize, x: f64, slope: f64) -> bool {
-        let (lower, upper) = self.of(index);
+    pub fn is_active(&self, i: usize, x: f64, slope: f64) -> bool {
+        let (lower, upper) = self.of(i);
         (x <= lower && (x >= upper || slope > 0.0)) || (x >= upper && slope < 0.0)
     }
 
-    pub fn is_finite(self) -> bool {
-        self.limits
-            .is_some_and(|(lower, upper)| lower.iter().chain(upper).all(|limit| limit.is_finite()))
+    /// The distance to the upper limit if `sign` is positive, and otherwise to the lower. It is zero
+    /// beyond that limit, and for an equality.
+    #[inline]
+    pub fn distance_to_limit(&self, i: usize, x: f64, sign: f64) -> f64 {
+        let (lower, upper) = self.of(i);
+        let distance = if sign > 0.0 { upper - x } else { x - lower };
+        if lower == upper { 0.0 } else { distance.max(0.0) }
     }
 
-    pub fn project(self, x: &mut [f64]) {
-        if let Some((lower, upper)) = self.limits {
-            for ((x, &lower), &upper) in x.iter_mut().zip(lower).zip(upper) {
-                *x = x.clamp(lower, upper);
-            }
-        }
+    /// The point of interval `i` that is nearest to `x`.
+    #[inline]
+    pub fn nearest(&self, i: usize, x: f64) -> f64 {
+        let (lower, upper) = self.of(i);
+        x.clamp(lower, upper)
+    }
+
+    pub fn project(&self, x: &mut [f64]) {
+        x.iter_mut().zip(self.pairs()).for_each(|(x, (lower, upper))| *x = x.clamp(lower, upper));
     }
 
     /// The projection of x + t·`direction`.
-    pub fn along(self, x: &[f64], t: f64, direction: &[f64]) -> Vec<f64> {
+    pub fn along(&self, x: &[f64], t: f64, direction: &[f64]) -> Vec<f64> {
         let mut end: Vec<f64> = x.iter().zip(direction).map(|(x, d)| x + t * d).collect();
         self.project(&mut end);
         end
     }
 
-    /// One entry of x − P(x − g), where P projects onto the box.
+    /// One entry of x − P(x − slope), where P projects onto the box.
     #[inline]
-    pub fn projected_slope(self, index: usize, x: f64, slope: f64) -> f64 {
-        let (lower, upper) = self.of(index);
-        slope.clamp(x - upper, x - lower)
+    pub fn projected_slope(&self, i: usize, x: f64, slope: f64) -> f64 {
+        let (lower, upper) = self.of(i);
+        slope.max(x - upper).min(x - lower)
     }
-}
 
-/// `x`, or if it is on a limit, a number a rounding error inside.
-pub(crate) fn just_inside(x: f64, (lower, upper): (f64, f64)) -> f64 {
-    let gap = f64::EPSILON * if x == 0.0 { (upper - lower).min(1.0) } else { x.abs() };
-    let inward = f64::from(x == lower) - f64::from(x == upper);
-    (x + inward * gap).clamp(lower, upper)
+    /// `x`, with each entry that is on a limit moved a rounding error inside.
+    pub fn just_inside(&self, x: &[f64]) -> Vec<f64> {
+        let entry = |(i, &x): (usize, &f64)| {
+            let (lower, upper) = self.of(i);
+            let gap = f64::EPSILON * if x == 0.0 { (upper - lower).min(1.0) } else { x.abs() };
+            self.nearest(i, x + gap * (f64::from(x == lower) - f64::from(x == upper)))
+        };
+        x.iter().enumerate().map(entry).collect()
+    }
+
+    /// How far `value` is above its upper limit or, as a negative number, below its lower.
+    #[inline]
+    pub fn excess(&self, i: usize, value: f64) -> f64 {
+        value - self.nearest(i, value)
+    }
+
+    /// The index and size of the largest violation.
+    pub fn worst(&self, values: &[f64]) -> Option<(usize, f64)> {
+        let violations = values.iter().enumerate().map(|(i, &v)| (i, self.excess(i, v).abs()));
+        violations.max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    pub fn violation(&self, values: &[f64]) -> f64 {
+        self.worst(values).map_or(0.0, |(_, violation)| violation)
+    }
 }

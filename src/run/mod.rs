@@ -13,7 +13,7 @@ mod status;
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 
-pub(crate) use bounds::{Bounds, just_inside};
+pub(crate) use bounds::{Bounds, Limits};
 pub use ledger::Run;
 pub use observer::{Observed, Progress};
 pub use settings::{Bounded, Seeded, Settings, Solver};

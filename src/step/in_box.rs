@@ -1,28 +1,34 @@
 //! How far a point can move inside its bounds.
 
+use super::linalg::add_scaled;
+use crate::run::Bounds;
+
+/// A move that covers this share of the way to a bound arrives there but for rounding.
+const ARRIVAL: f64 = 1.0 - 4.0 * f64::EPSILON;
+
 /// A point in a box.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct InBox<'a> {
     pub(crate) x: &'a [f64],
-    pub(crate) lower: &'a [f64],
-    pub(crate) upper: &'a [f64],
+    pub(crate) bounds: Bounds<'a>,
 }
 
 impl InBox<'_> {
     /// Whether variable `i` is fixed, or on a bound that the `slope` of f presses it against.
-    pub(crate) fn holds(self, i: usize, slope: f64) -> bool {
-        let (at_lower, at_upper) = (self.x[i] <= self.lower[i], self.x[i] >= self.upper[i]);
-        (at_lower && (at_upper || slope > 0.0)) || (at_upper && slope < 0.0)
+    pub(crate) fn is_active(self, i: usize, slope: f64) -> bool {
+        self.bounds.is_active(i, self.x[i], slope)
     }
 
     /// Whether variable `i` is on a bound.
     pub(crate) fn touches(self, i: usize) -> bool {
-        self.x[i] <= self.lower[i] || self.x[i] >= self.upper[i]
+        let (lower, upper) = self.bounds.of(i);
+        self.x[i] <= lower || self.x[i] >= upper
     }
 
     /// The move of variable `i` to the bound that `direction` points at.
     pub(crate) fn towards(self, i: usize, direction: f64) -> f64 {
-        (if direction > 0.0 { self.upper[i] } else { self.lower[i] }) - self.x[i]
+        let (lower, upper) = self.bounds.of(i);
+        (if direction > 0.0 { upper } else { lower }) - self.x[i]
     }
 
     /// The multiple of `direction` that takes variable `i` to a bound; infinite if none does.
@@ -36,15 +42,19 @@ impl InBox<'_> {
 
     /// The feasible move of variable `i` that is nearest to `step`.
     pub(crate) fn clip(self, i: usize, step: f64) -> f64 {
-        step.max(self.lower[i] - self.x[i]).min(self.upper[i] - self.x[i])
+        -self.bounds.projected_slope(i, self.x[i], -step)
     }
 
     /// The multiples of `direction` at which its projection on the box first bends, and ends.
     pub(crate) fn bends(self, direction: &[f64]) -> (f64, f64) {
         let moving = direction.iter().enumerate().filter(|&(_, &d)| d != 0.0);
-        let reaches = moving.map(|(i, &d)| self.step_to_bound(i, d));
-        reaches
-            .fold((f64::INFINITY, 0.0), |(first, last), reach| (first.min(reach), last.max(reach)))
+        let breakpoints = moving.map(|(i, &d)| self.step_to_bound(i, d));
+        breakpoints.fold((f64::INFINITY, 0.0), |(first, last), t| (first.min(t), last.max(t)))
+    }
+
+    /// The greatest t for which x + t·`direction` is in the box.
+    pub(crate) fn longest_step(self, direction: &[f64]) -> f64 {
+        self.bends(direction).0
     }
 
     /// The slope of f as the projection of x + αd arrives at `alpha`, where f has this `gradient`.
@@ -56,18 +66,14 @@ impl InBox<'_> {
 
     /// out ← the projection of x + αd. A move that reaches a bound lands exactly on it.
     pub(crate) fn advance(self, alpha: f64, direction: &[f64], out: &mut [f64]) {
-        let boxes = self.lower.iter().zip(self.upper);
-        for (((out, x), d), (&lower, &upper)) in
-            out.iter_mut().zip(self.x).zip(direction).zip(boxes)
-        {
-            let step = alpha * d;
-            *out = if step <= lower - x {
-                lower
-            } else if step >= upper - x {
-                upper
-            } else {
-                (x + step).max(lower).min(upper)
-            };
+        add_scaled(self.x, alpha, direction, out);
+        let entries = out.iter_mut().zip(self.x).zip(direction);
+        for (((out, x), d), (lower, upper)) in entries.zip(self.bounds.pairs()) {
+            if alpha * d <= ARRIVAL * (lower - x) {
+                *out = lower;
+            } else if alpha * d >= ARRIVAL * (upper - x) {
+                *out = upper;
+            }
         }
     }
 }

@@ -3,8 +3,7 @@
 
 use super::stagnation::Progress;
 use crate::problem::Problem;
-use crate::run::{Run, Status, Stop, Test};
-use crate::step::limits::Limits;
+use crate::run::{Limits, Run, Status, Stop, Test};
 use crate::step::linalg::{Matrix, Sparse, axpy, norm_inf, random_signs};
 
 /// The default shares of the objective for a lasso's gap, and for Frank and Wolfe's.

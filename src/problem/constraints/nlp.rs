@@ -7,8 +7,7 @@ use crate::Error;
 use crate::autodiff::{self, Replay, Var, VectorFunction};
 use crate::problem::Problem;
 use crate::problem::recorded::{self, VectorClosure};
-use crate::run::{Iterate, Run, Stop};
-use crate::step::limits::Limits;
+use crate::run::{Iterate, Limits, Run, Stop};
 use crate::step::linalg::{
     Sparse, all_finite, axpy, distance, norm, random_signs, symmetric_from_products,
 };
@@ -161,10 +160,10 @@ impl<'a> Nlp<'_, 'a> {
             return Ok(jacobian.clone());
         }
         let bounds = self.run().bounds;
-        let fixed = |i: usize| bounds.of(i).0 == bounds.of(i).1;
-        let jacobian = self
-            .call(|function| function.sparse_jacobian(x).map(Sparse::from))?
-            .map(|_, i, slope| if slope.is_finite() || !fixed(i) { slope } else { 0.0 });
+
+        let jacobian = self.call(|function| function.sparse_jacobian(x).map(Sparse::from))?.map(
+            |_, i, slope| if slope.is_finite() || !bounds.is_equality(i) { slope } else { 0.0 },
+        );
         // Without replay the closures may read data that changes, and with it their Jacobian.
         let constant = self.linear && self.run().settings.replay != Replay::Never;
         self.constant_jacobian = constant.then(|| jacobian.clone());
@@ -257,7 +256,7 @@ impl<'a> Nlp<'_, 'a> {
                 && (self.linear || self.call(|f| f.hessian_entries(x, entries))?.is_some())))
     }
 
-    /// InBox for a dense Hessian, within the memory limit.
+    /// Storage for a dense Hessian, within the memory limit.
     fn dense(&mut self, n: usize) -> Result<Vec<f64>, Stop> {
         let limit = self.run().settings.memory_limit.unwrap_or(u32::MAX as usize);
         if n.saturating_mul(n) > limit / size_of::<f64>() {

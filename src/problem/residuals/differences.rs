@@ -16,7 +16,7 @@ const STEP_RATIO: f64 = 1e3;
 struct Column {
     slopes: Vec<f64>,
     /// Whether the step is too short to show above the residuals' rounding.
-    is_drowned: bool,
+    is_noise: bool,
     /// Whether it is too long for their curvature.
     is_bent: bool,
 }
@@ -29,7 +29,7 @@ impl Residuals<'_> {
         let mut jacobian = Jacobian::dense(at.residuals.len(), n, Vec::new())?;
         self.difference_sizes.resize(n, 0.0);
         for j in 0..n {
-            let (lower, upper) = self.limits()[j];
+            let (lower, upper) = self.limits.of(j);
             if lower < upper {
                 let column = self.resolved_column(at, j)?;
                 jacobian.values[j..].iter_mut().step_by(n).zip(column).for_each(|(a, b)| *a = b);
@@ -64,7 +64,7 @@ impl Residuals<'_> {
             {
                 return Ok(finer);
             }
-            if !column.is_drowned || size >= longest {
+            if !column.is_noise || size >= longest {
                 return Ok(column.slopes);
             }
             size = (STEP_RATIO * size).min(longest);
@@ -81,9 +81,9 @@ impl Residuals<'_> {
         // A fourth step would be below the spacing of the variable.
         for _ in 0..3 {
             h /= STEP_RATIO;
-            let Column { slopes, is_drowned, is_bent } = self.column(at, j, h)?;
+            let Column { slopes, is_noise, is_bent } = self.column(at, j, h)?;
             if !is_bent {
-                return Ok((!is_drowned).then_some(slopes));
+                return Ok((!is_noise).then_some(slopes));
             }
         }
         Ok(None)
@@ -92,7 +92,7 @@ impl Residuals<'_> {
     /// The slope at `x` of the parabola through three points: one on each side,
     /// or both on one side where a bound or the edge of the domain is near.
     fn column(&mut self, at: &Sample, j: usize, h: f64) -> Result<Column, Stop> {
-        let (lower, upper) = self.limits()[j];
+        let (lower, upper) = self.limits.of(j);
         let h = h.min((upper - lower) / 4.0);
         let mut chords: Vec<(f64, Vec<f64>)> = Vec::new();
         for offset in [h, -h, 2.0 * h, -2.0 * h] {
@@ -117,7 +117,7 @@ impl Residuals<'_> {
             [(_, only), ..] => only.clone(),
             [] => vec![f64::NAN; at.residuals.len()],
         };
-        let (length, blur) = (norm(&slopes), f64::EPSILON.sqrt() * norm(&at.residuals) / h);
-        Ok(Column { slopes, is_drowned: length < blur, is_bent: bend > MOST_BEND * length + blur })
+        let (length, noise) = (norm(&slopes), f64::EPSILON.sqrt() * norm(&at.residuals) / h);
+        Ok(Column { slopes, is_noise: length < noise, is_bent: bend > MOST_BEND * length + noise })
     }
 }

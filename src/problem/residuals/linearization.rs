@@ -1,4 +1,4 @@
-//! The Gauss-Newton model at a point, and how far rounding blurs it.
+//! The Gauss-Newton model at a point, and its noise level.
 
 use super::column_sums::ColumnSums;
 use super::{Jacobian, Loss, Sample};

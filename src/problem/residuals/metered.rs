@@ -2,7 +2,8 @@
 
 use super::{Jacobian, Linearization, Loss, Source};
 use crate::Error;
-use crate::run::{Iterate, Run, Solution, Stall, Status, Stop, Verdict, just_inside};
+use crate::run::{Iterate, Limits, Run, Solution, Stall, Status, Stop, Verdict};
+use crate::step::in_box::InBox;
 use crate::step::linalg::{all_finite, norm};
 
 /// A Jacobian with this many entries is not kept beside the next.
@@ -44,8 +45,8 @@ pub(crate) struct Residuals<'a> {
     /// For each variable, the size that steps of finite differences refer to.
     pub(super) difference_sizes: Vec<f64>,
     source: &'a mut dyn Source,
-    /// The lower and upper limit of each variable; they are equal where it is fixed.
-    limits: Vec<(f64, f64)>,
+    /// The run's bounds, made equal where a variable is fixed.
+    pub limits: Limits,
     last_evaluated: Vec<f64>,
     /// Memory for the next dense Jacobian.
     spare: Vec<f64>,
@@ -71,7 +72,7 @@ impl<'a> Residuals<'a> {
     ) -> Result<Self, Error> {
         loss.check()?;
         let start = &run.solution.start;
-        let mut limits: Vec<_> = (0..start.len()).map(|j| run.bounds.of(j)).collect();
+        let mut limits: Limits = (0..start.len()).map(|j| run.bounds.of(j)).collect();
         for (index, &j) in fixed.iter().enumerate() {
             let Some(&value) = start.get(j) else {
                 let requirement = "less than the number of parameters";
@@ -82,7 +83,7 @@ impl<'a> Residuals<'a> {
                     requirement,
                 });
             };
-            limits[j] = (value, value);
+            (limits.lower[j], limits.upper[j]) = (value, value);
         }
         let (best, difference_sizes, last_evaluated, spare, rounding) = Default::default();
         Ok(Self {
@@ -101,19 +102,11 @@ impl<'a> Residuals<'a> {
         })
     }
 
-    pub fn limits(&self) -> &[(f64, f64)] {
-        &self.limits
-    }
-
-    /// The point of the box that is nearest to `x + step`. A step that reaches a
-    /// limit but for rounding lands on it.
+    /// The point of the box that is nearest to `x + step`.
     pub fn moved(&self, x: &[f64], step: &[f64]) -> Vec<f64> {
-        let land = |((&x, &step), &(lower, upper)): ((&f64, &f64), &(f64, f64))| {
-            let limit = if step > 0.0 { upper } else { lower };
-            let reaches = step.abs() >= (1.0 - 4.0 * f64::EPSILON) * (limit - x).abs();
-            if reaches { limit } else { (x + step).clamp(lower, upper) }
-        };
-        x.iter().zip(step).zip(&self.limits).map(land).collect()
+        let mut end = x.to_vec();
+        InBox { x, bounds: self.limits.borrowed() }.advance(1.0, step, &mut end);
+        end
     }
 
     /// The residuals at `x`, unless they are not finite.
@@ -239,20 +232,19 @@ impl<'a> Residuals<'a> {
         let Some(mut jacobian) = self.own_jacobian(&sample.x)? else {
             return self.difference_jacobian(sample);
         };
-        if self.limits.iter().zip(&sample.x).all(|(&(lower, upper), &x)| lower < x && x < upper) {
+        if self.limits.pairs().zip(&sample.x).all(|((lower, upper), &x)| lower < x && x < upper) {
             return Ok((jacobian, f64::EPSILON));
         }
         if !all_finite(&jacobian.values) {
             // A slope can be infinite on a bound, as that of √x is at 0. One from just
             // inside tells as well whether to stay or to leave.
-            let inside: Vec<f64> =
-                sample.x.iter().zip(&self.limits).map(|(&x, &of)| just_inside(x, of)).collect();
+            let inside = self.limits.just_inside(&sample.x);
             if inside != sample.x {
                 jacobian = self.own_jacobian(&inside)?.unwrap_or(jacobian);
             }
         }
         jacobian.update(|_, j, value| {
-            if self.limits[j].0 == self.limits[j].1 {
+            if self.limits.is_equality(j) {
                 *value = 0.0;
             }
         });

@@ -1,7 +1,7 @@
 //! The logarithmic barrier, and keeping strictly inside the bounds.
 
 use super::scaling::Point;
-use crate::step::limits::Limits;
+use crate::run::Limits;
 
 /// A variable with one bound is pulled towards it by this share of μ. Otherwise the barrier
 /// would push it away for ever where the objective is flat.

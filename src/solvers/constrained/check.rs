@@ -111,7 +111,7 @@ impl<'a> KktCheck<'a> {
                 None => fit((bounds, &program.limits), &sample),
             };
             let slopes = program.slopes(&sample, &multipliers)?;
-            let of_bound = |i: usize| bound_multiplier(bounds.of(i), x[i], slopes[i]);
+            let of_bound = |i: usize| bound_multiplier(bounds, i, x[i], slopes[i]);
             Ok(KktReport {
                 residuals: residuals((bounds, &program.limits), &sample, &multipliers, &slopes),
                 bound_multipliers: (0..x.len()).map(of_bound).collect(),

@@ -6,8 +6,7 @@ use super::quadratic::{DualActiveSet, Outcome, Polytope};
 use crate::autodiff::Var;
 use crate::problem::constraints::{Constraints, Nlp, Sample};
 use crate::problem::{Problem, recorded};
-use crate::run::{Bounds, Run, Settings, Stop};
-use crate::step::limits::Limits;
+use crate::run::{Bounds, Limits, Run, Settings, Stop};
 use crate::step::linalg::{Cholesky, Matrix, Sparse, norm_inf};
 
 /// Up to this many variables, multipliers are fitted by the dense active-set method.

@@ -8,8 +8,7 @@ use super::program::Program;
 use super::scaling::{Point, Scaling};
 use super::slacks::{Form, Slacked};
 use crate::problem::constraints::Sample;
-use crate::run::{Stall, Status, Stop};
-use crate::step::limits::Limits;
+use crate::run::{Limits, Stall, Status, Stop};
 use crate::step::linalg::{Sparse, norm_inf};
 
 /// ρ, the price of violation.

@@ -2,8 +2,7 @@
 
 use super::program::Program;
 use crate::problem::constraints::Sample;
-use crate::run::Stop;
-use crate::step::limits::Limits;
+use crate::run::{Limits, Stop};
 use crate::step::linalg::{Sparse, random_signs};
 use crate::termination::scales::power_of_two;
 

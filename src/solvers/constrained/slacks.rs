@@ -4,8 +4,7 @@ use super::barrier;
 use super::program::{Program, Start};
 use super::scaling::{Point, Scaling};
 use crate::problem::constraints::Sample;
-use crate::run::{Stall, Stop};
-use crate::step::limits::Limits;
+use crate::run::{Limits, Stall, Stop};
 use crate::step::linalg::{Sparse, norm_inf};
 
 const FIRST_BARRIER: f64 = 0.1;

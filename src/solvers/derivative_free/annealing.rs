@@ -18,7 +18,7 @@ const MOST_SWEEPS: usize = 256;
 const ACCEPTANCE: f64 = 0.3;
 /// How fast a step's logarithm follows its successes and failures.
 const ADAPTATION: f64 = 0.3;
-/// The walk has frozen into a basin once its steps are this share of their reach.
+/// The walk has frozen into a basin once its steps are this share of the extent.
 const FROZEN: f64 = 0.02;
 /// It has also frozen when this many temperatures in a row leave its value as it was.
 const MOST_LEVEL_STAGES: usize = 10;
@@ -195,13 +195,14 @@ impl Walk {
 
     /// Without bounds the steps may grow with the variable, once there is a temperature to hold it.
     fn longest_step(&self, space: &Space, i: usize) -> f64 {
-        let free = space.width(i).is_infinite() && self.temperature.is_some();
-        0.25 * space.reach(i).max(if free { self.best.x[i].abs() } else { 0.0 })
+        let free = space.bounds.width(i).is_infinite() && self.temperature.is_some();
+        0.25 * space.extent(i).max(if free { self.best.x[i].abs() } else { 0.0 })
     }
 
     /// True once, when the steps first become too short to leave a basin.
     fn has_just_frozen(&mut self, space: &Space) -> bool {
-        let short = self.steps.iter().enumerate().all(|(i, step)| *step <= FROZEN * space.reach(i));
+        let short =
+            self.steps.iter().enumerate().all(|(i, step)| *step <= FROZEN * space.extent(i));
         short && !std::mem::replace(&mut self.frozen, true)
     }
 

@@ -19,7 +19,7 @@ const GROWTH: f64 = 1.3;
 const SHRINKAGE: f64 = 0.9;
 /// The shares of its length and of its rise that are left of a hop that has fallen back.
 const RETURN: [f64; 2] = [0.7, 1e-3];
-/// The share of hops whose length is drawn from all scales between the step and the reach.
+/// The share of hops whose length is drawn from all scales between the step and the extent.
 const LONG_HOPS: f64 = 0.3;
 /// The default temperature, as a share of the typical rise from one minimum to the next.
 const WARMTH: f64 = 0.2;
@@ -121,7 +121,7 @@ impl<L: Minimize + Clone> Minimize for BasinHopping<L> {
         let mut steps = space.steps(self.initial_step, 0.1)?;
         // A shorter hop would not move, and its ratio to the longest could overflow.
         (0..steps.len())
-            .for_each(|i| steps[i] = steps[i].max(f64::EPSILON.powi(2) * space.reach(i)));
+            .for_each(|i| steps[i] = steps[i].max(f64::EPSILON.powi(2) * space.extent(i)));
         let rng = Rng::seed_from_u64(problem.run.seed());
         let (mut reduced, current) = ReducedObjective::open(problem, &space)?;
         let mut walk = Walk { current, steps, scale: 1.0, rise: None, rng };
@@ -164,8 +164,8 @@ struct Walk {
 
 impl Walk {
     fn hop(&mut self, space: &Space) -> Vec<f64> {
-        let room = |(i, step): (usize, &f64)| 0.5 * space.reach(i) / step;
-        let longest = self.steps.iter().enumerate().map(room).fold(1.0, f64::max);
+        let most = |(i, step): (usize, &f64)| 0.5 * space.extent(i) / step;
+        let longest = self.steps.iter().enumerate().map(most).fold(1.0, f64::max);
         self.scale = self.scale.clamp(f64::EPSILON, longest);
         let mut scale = self.scale;
         if self.rng.random::<f64>() < LONG_HOPS {

@@ -83,8 +83,8 @@ impl Breeding {
                 None => -self.spread(rng),
             };
             let (middle, half) = (a[i].midpoint(b[i]), 0.5 * spread * (a[i] - b[i]));
-            children[0][i] = space.clamp(i, middle + half);
-            children[1][i] = space.clamp(i, middle - half);
+            children[0][i] = space.bounds.nearest(i, middle + half);
+            children[1][i] = space.bounds.nearest(i, middle - half);
         }
         children
     }
@@ -100,7 +100,7 @@ impl Breeding {
             if rng.random::<f64>() < self.mutation_rate {
                 let share = 1.0 - rng.random::<f64>().powf(1.0 / (MUTATION_INDEX + 1.0));
                 let sign = if rng.random() { 1.0 } else { -1.0 };
-                *x = space.clamp(i, *x + sign * share * space.width(i));
+                *x = space.bounds.nearest(i, *x + sign * share * space.bounds.width(i));
             }
         }
     }

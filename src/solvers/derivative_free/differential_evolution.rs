@@ -224,7 +224,7 @@ impl Population {
             |k: usize| self.members.get(k).map_or_else(|| &self.archive[k - size], |m| &m.x);
         let plus = draw_other(size, &[parent], rng);
         let minus = draw_other(size + self.archive.len(), &[parent, plus], rng);
-        let (guide, pull) = match self.rules.mutation {
+        let (guide, greed) = match self.rules.mutation {
             Mutation::CurrentToBest => {
                 (rng.random_range(0..((ELITE * size as f64) as usize).max(2)), weight)
             }
@@ -237,9 +237,9 @@ impl Population {
             if i != certain && rng.random::<f64>() >= crossover_rate {
                 return x[i];
             }
-            let mutant = x[i] + pull * (guide[i] - x[i]) + weight * (plus[i] - minus[i]);
+            let mutant = x[i] + greed * (guide[i] - x[i]) + weight * (plus[i] - minus[i]);
             // Going halfway to a bound, and not onto it, keeps the members apart.
-            let inside = space.clamp(i, mutant);
+            let inside = space.bounds.nearest(i, mutant);
             if inside == mutant { mutant } else { x[i].midpoint(inside) }
         })
     }

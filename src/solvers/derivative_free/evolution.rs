@@ -161,7 +161,7 @@ impl Evolution {
         let affordable = evaluations_left / 2 >= self.trend.evaluations;
         if affordable
             && self.size < self.largest_size
-            && self.space.check_room(2 * self.size).is_ok()
+            && self.space.check_memory(2 * self.size).is_ok()
         {
             self.size *= 2;
         }

@@ -32,8 +32,11 @@ pub(super) fn follow_kink(
     mut direction: Vec<f64>,
 ) -> Result<Option<Sample>, Stop> {
     let (space, x) = (reduced.space, &centre.x);
-    let room: Vec<[bool; 2]> = (0..x.len())
-        .map(|i| [x[i] - space.lower[i], space.upper[i] - x[i]].map(|gap| gap >= strides[i]))
+    let free: Vec<[bool; 2]> = (0..x.len())
+        .map(|i| {
+            [x[i] - space.bounds.lower[i], space.bounds.upper[i] - x[i]]
+                .map(|gap| gap >= strides[i])
+        })
         .collect();
     let (mut gradients, mut rng) = (Vec::new(), Rng::seed_from_u64(0));
     for _ in 0..(4 * x.len() + 4).min(MOST_GRADIENTS) {
@@ -46,7 +49,7 @@ pub(super) fn follow_kink(
         let beside = reduced.sample(space.point(jittered))?;
         let Some(gradient) = unit_gradient(reduced, &beside, strides)? else { continue };
         gradients.push(gradient);
-        direction = common_descent(&gradients, &room)?;
+        direction = common_descent(&gradients, &free)?;
         if norm(&direction) <= BALANCED {
             break;
         }
@@ -63,7 +66,7 @@ fn unit_gradient(
     let (space, n) = (reduced.space, strides.len());
     let corner = space.point(|i| {
         let step = DIFFERENCE * strides[i];
-        at.x[i] + if at.x[i] + step <= space.upper[i] { step } else { -step }
+        at.x[i] + if at.x[i] + step <= space.bounds.upper[i] { step } else { -step }
     });
     let along = |k: usize| space.point(|i| if i == k { corner[i] } else { at.x[i] });
     let shifted = reduced.samples((0..n).map(along).collect())?;
@@ -78,19 +81,19 @@ fn unit_gradient(
 }
 
 /// Minus the shortest convex combination of the gradients, up to a positive factor, with no move
-/// down or up a variable that has no `room` that way.
-fn common_descent(gradients: &[Vec<f64>], room: &[[bool; 2]]) -> Result<Vec<f64>, Stop> {
-    fn descent<S: Scalar>(weights: &[S], gradients: &[Vec<f64>], room: &[[bool; 2]]) -> Vec<S> {
+/// down or up a variable that is not `free` that way.
+fn common_descent(gradients: &[Vec<f64>], free: &[[bool; 2]]) -> Result<Vec<f64>, Stop> {
+    fn descent<S: Scalar>(weights: &[S], gradients: &[Vec<f64>], free: &[[bool; 2]]) -> Vec<S> {
         let entry = |(i, &[down, up]): (usize, &[bool; 2])| {
             let entry: S = weights.iter().zip(gradients).map(|(&w, g)| w * -g[i]).sum();
             let entry = if down { entry } else { entry.max(0.0) };
             if up { entry } else { entry.min(0.0) }
         };
-        room.iter().enumerate().map(entry).collect()
+        free.iter().enumerate().map(entry).collect()
     }
     // Penalizing Σw ≠ 1 instead of forbidding it only scales the answer.
     let objective = |weights: &[Var]| {
-        let squares: Var = descent(weights, gradients, room).iter().map(|&d| d * d).sum();
+        let squares: Var = descent(weights, gradients, free).iter().map(|&d| d * d).sum();
         squares + (weights.iter().sum::<Var>() - 1.0).powi(2)
     };
     let count = gradients.len();
@@ -100,5 +103,5 @@ fn common_descent(gradients: &[Vec<f64>], room: &[[bool; 2]]) -> Result<Vec<f64>
         .max_iterations(200)
         .replay(Replay::Never)
         .minimize_autodiff(objective, &vec![1.0 / count as f64; count])?;
-    Ok(descent(&weights.x, gradients, room))
+    Ok(descent(&weights.x, gradients, free))
 }

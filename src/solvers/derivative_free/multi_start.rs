@@ -54,14 +54,15 @@ impl<L> MultiStart<L> {
     fn draw_starts(&self, run: &Run, x0: &[f64]) -> Result<(Space, Vec<Vec<f64>>), Error> {
         check_setting("starts", 0.0, self.starts > 0, "at least 1")?;
         let space = Space::new(run, x0);
-        space.check_room(self.starts)?;
+        space.check_memory(self.starts)?;
         let (lower, upper) = match &self.region {
             Some((lower, upper)) => {
                 check_limits("region", lower, upper, x0.len())?;
                 check_finite("lower", lower).and(check_finite("upper", upper))?;
                 (space.restrict(lower), space.restrict(upper))
             }
-            None => Space::finite(run, x0, "MultiStart").map(|all| (all.lower, all.upper))?,
+            None => Space::finite(run, x0, "MultiStart")
+                .map(|all| (all.bounds.lower, all.bounds.upper))?,
         };
         let mut rng = Rng::seed_from_u64(run.seed());
         let mut starts = vec![space.start.clone()];

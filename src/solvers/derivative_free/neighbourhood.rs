@@ -12,11 +12,11 @@ impl<'a> Polled<'a> for ReducedObjective<'_, 'a> {
 
     fn axis(&self, i: usize, x: f64) -> Axis {
         let space = self.space;
-        let limits = (space.lower[i], space.upper[i]);
+        let limits = space.bounds.of(i);
         Axis {
             limits,
             size: space.size(i, x),
-            extent: space.reach(i),
+            extent: space.extent(i),
             is_unsized: space.is_unsized(i),
         }
     }

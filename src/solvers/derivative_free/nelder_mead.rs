@@ -55,7 +55,7 @@ impl Bounded for NelderMead {}
 impl Minimize for NelderMead {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
         let space = Space::new(&problem.run, x0);
-        space.check_room(space.dimension() + 1)?;
+        space.check_memory(space.dimension() + 1)?;
         local::run::<Simplex>(problem, &space, self.initial_step)
     }
 }
@@ -74,7 +74,11 @@ impl LocalSearch for Simplex {
             // A step that a bound cuts short would flatten the simplex, so it goes the other way.
             let [ahead, behind] = [from.x[i] + step, from.x[i] - step];
             let mut x = from.x.clone();
-            x[i] = if space.clamp(i, ahead) == ahead { ahead } else { space.clamp(i, behind) };
+            x[i] = if space.bounds.nearest(i, ahead) == ahead {
+                ahead
+            } else {
+                space.bounds.nearest(i, behind)
+            };
             x
         };
         let mut vertices = reduced.samples(steps.iter().enumerate().map(corner).collect())?;

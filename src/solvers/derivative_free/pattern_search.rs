@@ -139,7 +139,7 @@ fn try_step(
     step: f64,
 ) -> Result<bool, Stop> {
     let from = point.x[i];
-    point.x[i] = reduced.space.clamp(i, from + step);
+    point.x[i] = reduced.space.bounds.nearest(i, from + step);
     let value = if point.x[i] == from { point.value } else { reduced.value(&point.x)? };
     let better = value < point.value;
     if better {

@@ -62,7 +62,7 @@ impl Bounded for Powell {}
 impl Minimize for Powell {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
         let space = Space::new(&problem.run, x0);
-        space.check_room(space.dimension())?;
+        space.check_memory(space.dimension())?;
         local::run::<DirectionSet>(problem, &space, self.initial_step)
     }
 }

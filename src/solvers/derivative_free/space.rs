@@ -6,7 +6,7 @@ use rand_distr::StandardNormal;
 
 use crate::Error;
 use crate::error::{check_positive, check_setting};
-use crate::run::Run;
+use crate::run::{Limits, Run};
 pub(super) use crate::termination::polling::Sample;
 
 /// The generator of every search. Its stream is the same on every platform.
@@ -15,7 +15,7 @@ pub(crate) type Rng = rand_xoshiro::Xoshiro256PlusPlus;
 /// The most numbers in a population, a simplex or a covariance matrix: 1 GiB of them.
 const MOST_ENTRIES: usize = 1 << 27;
 /// A local search starts at most this many times the size of a variable away, however wide the box.
-const LOCAL_REACH: f64 = 100.0;
+const LOCAL_EXTENT: f64 = 100.0;
 
 pub(super) fn normal(rng: &mut Rng) -> f64 {
     rng.sample(StandardNormal)
@@ -41,8 +41,7 @@ pub(super) fn latin_hypercube(count: usize, dimension: usize, rng: &mut Rng) -> 
 /// The box without the variables that equal bounds fix. Searches see only its points.
 #[derive(Clone, Debug)]
 pub(crate) struct Space {
-    pub lower: Vec<f64>,
-    pub upper: Vec<f64>,
+    pub bounds: Limits,
     pub start: Vec<f64>,
     /// The index of each free variable among all.
     free: Vec<usize>,
@@ -53,18 +52,17 @@ pub(crate) struct Space {
 
 impl Space {
     pub fn new(run: &Run, x0: &[f64]) -> Self {
-        let limits = |i: &usize| run.bounds.of(*i);
-        let free: Vec<usize> = (0..x0.len()).filter(|i| limits(i).0 < limits(i).1).collect();
-        let (lower, upper) = free.iter().map(limits).unzip();
+        let free: Vec<usize> = (0..x0.len()).filter(|&i| !run.bounds.is_equality(i)).collect();
+        let bounds = free.iter().map(|&i| run.bounds.of(i)).collect();
         let start = free.iter().map(|&i| x0[i]).collect();
         let scales = free.iter().filter_map(|&i| run.stated_scale(i)).collect();
-        Self { lower, upper, start, scales, free, whole_start: x0.to_vec() }
+        Self { bounds, start, scales, free, whole_start: x0.to_vec() }
     }
 
     /// For a solver that draws points from the whole box.
     pub fn finite(run: &Run, x0: &[f64], solver: &str) -> Result<Self, Error> {
         let space = Self::new(run, x0);
-        match (0..space.dimension()).find(|&i| !space.width(i).is_finite()) {
+        match (0..space.dimension()).find(|&i| !space.bounds.width(i).is_finite()) {
             None => Ok(space),
             Some(i) => Err(Error::invalid(
                 format!(
@@ -81,7 +79,7 @@ impl Space {
     }
 
     /// Refuses to hold more points than memory is likely to.
-    pub fn check_room(&self, points: usize) -> Result<(), Error> {
+    pub fn check_memory(&self, points: usize) -> Result<(), Error> {
         // A point's own bookkeeping takes about as much as eight numbers.
         if points.saturating_mul(self.dimension() + 8) <= MOST_ENTRIES {
             return Ok(());
@@ -94,7 +92,7 @@ impl Space {
 
     pub fn check_population(&self, size: usize) -> Result<(), Error> {
         check_setting("population", size as f64, size >= 4, "at least 4")?;
-        self.check_room(size)
+        self.check_memory(size)
     }
 
     /// The user's point for one of this space.
@@ -115,27 +113,19 @@ impl Space {
         self.free.iter().map(|&i| whole[i]).collect()
     }
 
-    pub fn width(&self, i: usize) -> f64 {
-        self.upper[i] - self.lower[i]
-    }
-
-    pub fn clamp(&self, i: usize, x: f64) -> f64 {
-        x.clamp(self.lower[i], self.upper[i])
-    }
-
     /// The point with these coordinates, projected onto the box.
     pub fn point(&self, mut coordinate: impl FnMut(usize) -> f64) -> Vec<f64> {
-        (0..self.dimension()).map(|i| self.clamp(i, coordinate(i))).collect()
+        (0..self.dimension()).map(|i| self.bounds.nearest(i, coordinate(i))).collect()
     }
 
     /// Mirrors `x` in the bounds until it is inside, which keeps a symmetric move symmetric.
     pub fn reflect(&self, i: usize, x: f64) -> f64 {
-        self.clamp(i, mirrored(x, self.lower[i], self.upper[i]))
+        self.bounds.nearest(i, mirrored(x, self.bounds.lower[i], self.bounds.upper[i]))
     }
 
     /// The point of a finite box at these shares of its widths.
     pub fn at_shares(&self, shares: &[f64]) -> Vec<f64> {
-        self.point(|i| self.lower[i] + shares[i] * self.width(i))
+        self.point(|i| self.bounds.lower[i] + shares[i] * self.bounds.width(i))
     }
 
     /// The start, and then a Latin hypercube over the finite box: `count` points in all.
@@ -151,8 +141,8 @@ impl Space {
     }
 
     /// The extent of the region to explore: the box, or without one the size of the start.
-    pub fn reach(&self, i: usize) -> f64 {
-        let width = self.width(i);
+    pub fn extent(&self, i: usize) -> f64 {
+        let width = self.bounds.width(i);
         if width.is_finite() { width } else { 2.0 * self.start_size(i) }
     }
 
@@ -163,13 +153,13 @@ impl Space {
 
     /// Whether nothing shows the size of this variable.
     pub fn is_unsized(&self, i: usize) -> bool {
-        self.start[i] == 0.0 && self.scales.is_empty() && self.width(i).is_infinite()
+        self.start[i] == 0.0 && self.scales.is_empty() && self.bounds.width(i).is_infinite()
     }
 
-    /// The user's first step, or else a share of the reach; never over half the box.
+    /// The user's first step, or else a share of the extent; never over half the box.
     pub fn steps(&self, given: Option<f64>, share: f64) -> Result<Vec<f64>, Error> {
         given.map_or(Ok(()), |step| check_positive("initial_step", step))?;
-        let step = |i| given.unwrap_or(share * self.reach(i)).min(0.5 * self.width(i));
+        let step = |i| given.unwrap_or(share * self.extent(i)).min(0.5 * self.bounds.width(i));
         Ok((0..self.dimension()).map(step).collect())
     }
 
@@ -178,7 +168,7 @@ impl Space {
         let mut steps = self.steps(given, 0.25)?;
         if given.is_none() {
             for (i, step) in steps.iter_mut().enumerate() {
-                *step = step.min(LOCAL_REACH * self.start_size(i));
+                *step = step.min(LOCAL_EXTENT * self.start_size(i));
             }
         }
         Ok(steps)
@@ -188,7 +178,7 @@ impl Space {
     pub fn size(&self, i: usize, x: f64) -> f64 {
         let start = self.start[i].abs();
         let unit = if start > f64::MIN_POSITIVE.sqrt() { start.min(1.0) } else { 1.0 };
-        x.abs().max(self.scales.get(i).copied().unwrap_or(unit)).min(self.width(i))
+        x.abs().max(self.scales.get(i).copied().unwrap_or(unit)).min(self.bounds.width(i))
     }
 
     /// The largest relative change of a variable in a step from `x`.

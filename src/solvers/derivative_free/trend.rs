@@ -48,7 +48,8 @@ fn survey_axis(
     spacing: f64,
 ) -> Result<Vec<f64>, Stop> {
     let places = (-HALF_COUNT..HALF_COUNT).map(|k| x[i] + (f64::from(k) + 0.5) * spacing);
-    let places: Vec<f64> = places.filter(|&place| reduced.space.clamp(i, place) == place).collect();
+    let places: Vec<f64> =
+        places.filter(|&place| reduced.space.bounds.nearest(i, place) == place).collect();
     let (from, mut values) = (x[i], Vec::new());
     for &place in &places {
         x[i] = place;
@@ -57,7 +58,7 @@ fn survey_axis(
     let finite = (0..values.len()).filter(|&k| values[k].is_finite());
     let lowest = finite.min_by(|&a, &b| values[a].total_cmp(&values[b]));
     x[i] = match bottom(&values) {
-        Some(index) => reduced.space.clamp(i, places[0] + index * spacing),
+        Some(index) => reduced.space.bounds.nearest(i, places[0] + index * spacing),
         None => lowest.map_or(from, |k| places[k]),
     };
     Ok(values)

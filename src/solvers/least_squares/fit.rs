@@ -6,6 +6,7 @@ use super::uncertainty::{Uncertainty, student_quantile};
 use crate::autodiff::Var;
 use crate::error::check_setting;
 use crate::problem::residuals::{Linearization, Residuals, values_and_jacobian};
+use crate::step::in_box::InBox;
 use crate::{Error, Solution, Stall, Status};
 
 /// A [`Solution`], whose fields and methods it has, with the residuals and the
@@ -114,13 +115,10 @@ impl Fit {
         } else {
             problem.best.settle(&mut solution)
         };
-        let limits = problem.limits();
-        let on_bound = |&j: &usize| {
-            let (lower, upper) = limits[j];
-            lower < upper && (solution.x[j] == lower || solution.x[j] == upper)
-        };
-        let on_bounds = (0..limits.len()).filter(on_bound).collect();
-        let fixed = limits.iter().map(|(lower, upper)| lower == upper).collect();
+        let limits = &problem.limits;
+        let fixed: Vec<bool> = (0..limits.len()).map(|j| limits.is_equality(j)).collect();
+        let at = InBox { x: &solution.x, bounds: limits.borrowed() };
+        let on_bounds = (0..limits.len()).filter(|&j| !fixed[j] && at.touches(j)).collect();
         let model = (settled && at_last).then_some(last);
         let uncertainty = Uncertainty::new(model, &residuals, problem.loss, fixed);
         Self { x: solution.x.clone(), residuals, solution, uncertainty, on_bounds }

@@ -2,9 +2,9 @@
 
 use super::LeastSquares;
 use super::minimize::{Family, Options, Parts};
-use super::search::{Method, Region, Search, Step, stride};
+use super::search::{Method, Region, Search, Step};
 use crate::problem::residuals::Sample;
-use crate::run::{Bounded, Settings, Solver};
+use crate::run::{Bounded, Bounds, Settings, Solver};
 use crate::step::linalg::{axpy, scale};
 
 /// An acceleration a is trusted while 2‖a‖ is within this share of the step's length.
@@ -64,8 +64,8 @@ impl Default for LevenbergMarquardt {
 }
 
 impl Method for LevenbergMarquardt {
-    fn step(&self, search: &mut Search, limits: &[(f64, f64)]) -> Step {
-        step_in_box(search, limits)
+    fn step(&self, search: &mut Search, bounds: Bounds) -> Step {
+        step_in_box(search, bounds)
     }
 
     fn amend(&self, search: &mut Search, step: &Step, end: &Sample) -> Option<Vec<f64>> {
@@ -87,35 +87,30 @@ impl Method for LevenbergMarquardt {
 }
 
 /// The damped step, or if it leaves the box, the best of several that do not.
-pub(crate) fn step_in_box(search: &mut Search, limits: &[(f64, f64)]) -> Step {
+pub(crate) fn step_in_box(search: &mut Search, bounds: Bounds) -> Step {
     let region = search.plain_region();
-    let step = search.damped_step(&region, limits);
-    if stride(search.model.x(), &step.change, limits) >= 1.0 {
+    let step = search.damped_step(&region, bounds);
+    if search.in_box(bounds).longest_step(&step.change) >= 1.0 {
         return step;
     }
-    let mut candidates = refits(search, &region, &step, limits);
+    let mut candidates = refits(search, &region, &step, bounds);
     // These two always descend, which a step that is clipped need not.
     for mut cut in [step.change, search.cauchy_step(&region)] {
-        scale(stride(search.model.x(), &cut, limits).min(1.0), &mut cut);
+        scale(search.in_box(bounds).longest_step(&cut).min(1.0), &mut cut);
         candidates.push(cut);
     }
     Step { change: search.best_of(&region, candidates), length: step.length, penalties: Vec::new() }
 }
 
 /// Steps that pin each crossing variable to its limit, and let the others make up for that.
-fn refits(
-    search: &mut Search,
-    region: &Region,
-    step: &Step,
-    limits: &[(f64, f64)],
-) -> Vec<Vec<f64>> {
+fn refits(search: &mut Search, region: &Region, step: &Step, bounds: Bounds) -> Vec<Vec<f64>> {
     let Step { mut change, mut penalties, .. } = step.clone();
     let mut pinned = vec![0.0; change.len()];
     let mut candidates = Vec::new();
     loop {
         let mut crossed = false;
-        for (j, (x, (lower, upper))) in search.model.x().iter().zip(limits).enumerate() {
-            let inside = change[j].clamp(lower - x, upper - x);
+        for j in 0..change.len() {
+            let inside = search.in_box(bounds).clip(j, change[j]);
             if inside != change[j] {
                 (change[j], pinned[j], penalties[j], crossed) =
                     (inside, inside, f64::INFINITY, true);

@@ -2,8 +2,9 @@
 
 use super::LeastSquares;
 use super::minimize::{Family, Options, Parts};
-use super::search::{Method, Region, Search, Step, stride};
-use crate::run::{Bounded, Settings, Solver};
+use super::search::{Method, Region, Search, Step};
+use crate::run::{Bounded, Bounds, Settings, Solver};
+use crate::step::in_box::InBox;
 use crate::step::linalg::{axpy, dot, norm, scale};
 
 /// A step that would meet a bound goes this share of the way.
@@ -47,20 +48,20 @@ impl TrustRegionReflective {
 }
 
 impl Method for TrustRegionReflective {
-    fn step(&self, search: &mut Search, limits: &[(f64, f64)]) -> Step {
-        let region = affine_region(search, limits);
-        let mut step = search.damped_step(&region, limits);
-        let x = search.model.x();
-        let to_bound = stride(x, &step.change, limits);
+    fn step(&self, search: &mut Search, bounds: Bounds) -> Step {
+        let region = affine_region(search, bounds);
+        let mut step = search.damped_step(&region, bounds);
+
+        let to_bound = search.in_box(bounds).longest_step(&step.change);
         if to_bound <= 1.0 {
-            let mut candidates = vec![reflected(search, &region, &step.change, to_bound, limits)];
+            let mut candidates = vec![reflected(search, &region, &step.change, to_bound, bounds)];
             for mut cut in [step.change, search.cauchy_step(&region)] {
-                scale((STEP_BACK * stride(x, &cut, limits)).min(1.0), &mut cut);
+                scale((STEP_BACK * search.in_box(bounds).longest_step(&cut)).min(1.0), &mut cut);
                 candidates.push(cut);
             }
             step.change = search.best_of(&region, candidates);
         }
-        let landed = landed(search, &step.change, limits);
+        let landed = landed(search, &step.change, bounds);
         let decrease = |change: &[f64]| search.system.decrease(&search.model, change);
         if landed != step.change && decrease(&landed) > 0.5 * decrease(&step.change) {
             step.change = landed;
@@ -69,21 +70,16 @@ impl Method for TrustRegionReflective {
     }
 }
 
-/// How far a variable can go downhill, with its sign.
-fn room_downhill(search: &Search, j: usize, (lower, upper): (f64, f64)) -> f64 {
-    (if search.model.gradient[j] < 0.0 { upper } else { lower }) - search.model.x()[j]
-}
-
 /// Coleman and Li's scaling. The region narrows by √v, and the model gains the
 /// curvature |g|v′/v, where v vanishes at the bound ahead.
 ///
 /// Their v is the distance d to that bound. Here it is d/(d + d₀), where a step of
 /// d₀ costs as much as the residuals, so that a distant bound is as good as none.
-fn affine_region(search: &Search, limits: &[(f64, f64)]) -> Region {
+fn affine_region(search: &Search, bounds: Bounds) -> Region {
     let mut region = search.plain_region();
     let residuals = norm(search.model.residuals());
     for j in search.free().filter(|&j| search.model.gradient[j] != 0.0) {
-        let distance = room_downhill(search, j, limits[j]).abs();
+        let distance = search.in_box(bounds).towards(j, -search.model.gradient[j]).abs();
         let remoteness = (search.scale[j] * distance / residuals).max(1e-100);
         region.metric[j] *= (1.0 + remoteness.recip()).sqrt();
         region.penalties[j] =
@@ -98,20 +94,20 @@ fn reflected(
     region: &Region,
     step: &[f64],
     to_bound: f64,
-    limits: &[(f64, f64)],
+    bounds: Bounds,
 ) -> Vec<f64> {
     let mut corner = step.to_vec();
     scale(to_bound, &mut corner);
     let mut x = search.model.x().to_vec();
     let turn = |j: usize| {
-        let hits = stride(&x[j..=j], &step[j..=j], &limits[j..=j]) <= to_bound;
+        let hits = search.in_box(bounds).step_to_bound(j, step[j]) <= to_bound;
         if hits { -step[j] } else { step[j] }
     };
     let direction: Vec<f64> = (0..step.len()).map(turn).collect();
     axpy(1.0, &corner, &mut x);
 
-    let to_edge = region.stride(&corner, &direction, search.radius);
-    let furthest = to_edge.min(STEP_BACK * stride(&x, &direction, limits));
+    let to_edge = region.distance_to_edge(&corner, &direction, search.radius);
+    let furthest = to_edge.min(STEP_BACK * InBox { x: &x, bounds }.longest_step(&direction));
     let nearest = ((1.0 - STEP_BACK) * to_bound).min(furthest);
     let slope =
         dot(&search.model.gradient, &direction) + search.curvature(region, &corner, &direction);
@@ -122,16 +118,16 @@ fn reflected(
 
 /// The step, with each variable put on its bound if it has all but arrived and
 /// the Gauss-Newton step would take it there.
-fn landed(search: &Search, step: &[f64], limits: &[(f64, f64)]) -> Vec<f64> {
+fn landed(search: &Search, step: &[f64], bounds: Bounds) -> Vec<f64> {
     let mut landed = step.to_vec();
     for j in search.free().filter(|&j| search.model.gradient[j] != 0.0) {
-        let room = room_downhill(search, j, limits[j]);
+        let to_bound = search.in_box(bounds).towards(j, -search.model.gradient[j]);
         let close =
-            search.judge().negligible_step(j).max(search.tolerance.max(1e-14) * search.reach[j]);
-        let arrives =
-            (search.full_step[j] / room).max(search.judge().lone_step(j) / room) >= STEP_BACK;
-        if arrives && (room - step[j]).abs() <= close {
-            landed[j] = room;
+            search.judge().negligible_step(j).max(search.tolerance.max(1e-14) * search.sizes[j]);
+        let arrives = (search.full_step[j] / to_bound).max(search.judge().lone_step(j) / to_bound)
+            >= STEP_BACK;
+        if arrives && (to_bound - step[j]).abs() <= close {
+            landed[j] = to_bound;
         }
     }
     landed

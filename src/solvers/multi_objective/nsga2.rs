@@ -106,8 +106,8 @@ impl Diversity for Crowding {
     }
 }
 
-/// The indices of at most `room` points, least crowded first.
-fn thin(front: &[ParetoPoint], room: usize) -> Vec<usize> {
+/// The indices of at most `places` points, least crowded first.
+fn thin(front: &[ParetoPoint], places: usize) -> Vec<usize> {
     let mut chains: Vec<Chain> = (0..front[0].values.len()).map(|k| Chain::new(front, k)).collect();
     let distance =
         |chains: &[Chain], k: usize| chains.iter().map(|chain| chain.gap(k)).sum::<f64>();
@@ -115,7 +115,7 @@ fn thin(front: &[ParetoPoint], room: usize) -> Vec<usize> {
     let mut left: Vec<usize> = (0..front.len()).collect();
     loop {
         left.sort_by(|&a, &b| distances[b].total_cmp(&distances[a]));
-        let Some(&crowded) = left.get(room..).and_then(<[usize]>::last) else { return left };
+        let Some(&crowded) = left.get(places..).and_then(<[usize]>::last) else { return left };
         left.pop();
         let neighbours: Vec<_> =
             chains.iter_mut().flat_map(|chain| chain.unlink(crowded)).flatten().collect();

@@ -206,8 +206,8 @@ impl Diversity for Niching {
         }
         applicants.shuffle(rng);
         applicants.sort_by_key(|(crowd, _)| *crowd);
-        let room = size - survivors.len();
-        survivors.extend(applicants.into_iter().take(room).map(|(_, (_, point))| point));
+        let places = size - survivors.len();
+        survivors.extend(applicants.into_iter().take(places).map(|(_, (_, point))| point));
         survivors
     }
 

@@ -128,7 +128,7 @@ fn solve(
         sigma: 1.0 / (step.length * squared_norm),
         y: vec![0.0; kx.len()],
         kx,
-        force: vec![0.0; x0.len()],
+        kty: vec![0.0; x0.len()],
         imbalance: point.gradient.clone(),
         violation,
         residuals: None,
@@ -200,7 +200,7 @@ struct State<'s> {
     y: Vec<f64>,
     kx: Vec<f64>,
     /// Kᵀy.
-    force: Vec<f64>,
+    kty: Vec<f64>,
     /// ∇f + Kᵀy + a subgradient of h.
     imbalance: Vec<f64>,
     violation: f64,
@@ -223,7 +223,7 @@ impl State<'_> {
             self.step.length = self.step.length.min(100.0 / coupling);
             let tau = 1.0 / (1.0 / self.step.length + coupling);
             for (i, moved) in self.imbalance.iter_mut().enumerate() {
-                *moved = point.x[i] - tau * (point.gradient[i] + self.force[i]);
+                *moved = point.x[i] - tau * (point.gradient[i] + self.kty[i]);
             }
             self.trial.x.clone_from(&self.imbalance);
             self.trial.penalty = composite.prox(&mut self.trial.x, tau);
@@ -248,7 +248,7 @@ impl State<'_> {
         self.outer.apply(&mut w, 1.0 / self.sigma);
         subtract(&ahead, &w, &mut self.y);
         scale(self.sigma, &mut self.y);
-        self.operator.multiply_transposed(&self.y, &mut self.force);
+        self.operator.multiply_transposed(&self.y, &mut self.kty);
         w
     }
 }
@@ -263,13 +263,13 @@ impl Method for State<'_> {
         point.penalty += penalty;
 
         for (i, imbalance) in self.imbalance.iter_mut().enumerate() {
-            *imbalance += point.gradient[i] + self.force[i];
+            *imbalance += point.gradient[i] + self.kty[i];
         }
         let [primal, dual] = self.residuals.get_or_insert_default();
         primal.read(distance(&self.kx, &w), norm(&self.kx).max(norm(&w)));
         // Rounding hides this much of the subgradients, which come from differences over a step.
         let rounding = f64::EPSILON * norm(&point.x) / tau;
-        dual.read(norm(&self.imbalance).max(rounding), norm(&self.force));
+        dual.read(norm(&self.imbalance).max(rounding), norm(&self.kty));
         let moved = distance(&point.x, &self.trial.x).max(f64::EPSILON * norm(&point.x));
         let scaled =
             Residual { size: moved * self.squared_norm.sqrt(), terms: norm(&self.y) / self.sigma };
@@ -304,7 +304,7 @@ impl Method for State<'_> {
         let largest = norm_inf(&self.y);
         let terms: Vec<f64> = self.column_sizes.iter().map(|size| size * largest).collect();
         let own = if self.residuals.is_some() { optimality } else { 0.0 };
-        let coupling = Some((&*self.force, &*terms, own));
+        let coupling = Some((&*self.kty, &*terms, own));
         let claim = Claim { progress, step: 0.0, residuals_vanish: Some(agree), coupling };
         let (verdict, _) = composite.assess(point, claim, |x| {
             let mut kx = vec![0.0; self.kx.len()];

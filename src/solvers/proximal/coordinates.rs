@@ -29,7 +29,7 @@ impl<'p> Coordinates<'p> {
     /// Where a proximal gradient step takes variable `i` from `x`.
     #[inline]
     pub fn advance(&self, composite: &Composite, i: usize, x: f64, slope: f64, step: f64) -> f64 {
-        let (lower, upper) = composite.problem.run.bounds.of(i);
-        self.penalty.prox_at(i, x - step * slope, step * composite.strength).clamp(lower, upper)
+        let free = self.penalty.prox_at(i, x - step * slope, step * composite.strength);
+        composite.problem.run.bounds.nearest(i, free)
     }
 }

@@ -7,7 +7,7 @@ use super::prox::{Compact, Zero};
 use super::step_size::{MOST_TRIALS, StepSize};
 use super::walk::{Finding, Method, Progress, walk};
 use crate::problem::{Minimize, Problem};
-use crate::run::{Ending, Settings, Solver, Stop};
+use crate::run::{Ending, Limits, Settings, Solver, Stop};
 use crate::step::linalg::{dot, norm, subtract};
 use crate::termination::certificates::LinearGap;
 
@@ -123,7 +123,7 @@ struct State<'s> {
     set: &'s dyn Compact,
     mixture: Option<Vec<Atom>>,
     /// The range of each variable over all targets, which rounding must not take x out of.
-    hull: Vec<(f64, f64)>,
+    hull: Limits,
     /// The lowest point for the present gradient, and how far below x the model is there.
     target: Vec<f64>,
     gap: f64,
@@ -166,7 +166,7 @@ impl State<'_> {
                 *trial = (1.0 - share) * x + share * target;
             }
         }
-        trial.iter_mut().zip(&self.hull).for_each(|(x, hull)| *x = x.max(hull.0).min(hull.1));
+        self.hull.project(trial);
         weights
     }
 }
@@ -204,8 +204,9 @@ impl Method for State<'_> {
         progress: Progress,
     ) -> Result<Finding, Stop> {
         self.set.lowest_point(&point.gradient, &mut self.target);
-        for (hull, &entry) in self.hull.iter_mut().zip(&self.target) {
-            *hull = (hull.0.min(entry), hull.1.max(entry));
+        for (i, &entry) in self.target.iter().enumerate() {
+            let (lower, upper) = self.hull.of(i);
+            (self.hull.lower[i], self.hull.upper[i]) = (lower.min(entry), upper.max(entry));
         }
         subtract(&point.x, &self.target, &mut self.direction);
         self.gap = dot(&point.gradient, &self.direction);

@@ -16,11 +16,11 @@ const MOST_HALVINGS: i32 = 10;
 /// One more step after a relative change this small leaves only rounding.
 const ARRIVED: f64 = 1e-8;
 
-/// The model where Newton's method comes to rest from `start`, if it does. `reach` is the
-/// size of each variable, or 0 if that is unknown.
+/// The model where Newton's method comes to rest from `start`, if it does. `sizes` has 0 for
+/// a variable whose size is not known.
 pub(super) fn damped_newton(
     start: &Linearization,
-    reach: &[f64],
+    sizes: &[f64],
     problem: &mut Residuals,
 ) -> Result<Option<Linearization>, Stop> {
     let mut model = start.clone();
@@ -28,7 +28,7 @@ pub(super) fn damped_newton(
         let Some(newton) = Newton::new(&model) else { break };
         let step = newton.step(model.residuals());
         let size =
-            |j: usize| model.x()[j].abs().max(step[j].abs()).max(reach[j]).max(f64::MIN_POSITIVE);
+            |j: usize| model.x()[j].abs().max(step[j].abs()).max(sizes[j]).max(f64::MIN_POSITIVE);
         let length =
             |p: &[f64]| norm_inf(&(0..p.len()).map(|j| p[j] / size(j)).collect::<Vec<_>>());
         let arrived = length(&step) <= ARRIVED;

@@ -3,10 +3,11 @@
 use super::damped_newton::damped_newton;
 use super::newton::Newton;
 use crate::problem::residuals::{Linearization, Residuals};
-use crate::run::{Bounded, Iterate, Settings, Solver, Stop, Test};
-use crate::solvers::least_squares::search::{Method, Search, Step, stride};
+use crate::run::{Bounded, Bounds, Iterate, Settings, Solver, Stop, Test};
+use crate::solvers::least_squares::search::{Method, Search, Step};
 use crate::solvers::least_squares::step_in_box;
-use crate::step::linalg::{all_finite, axpy};
+use crate::step::dogleg::dogleg;
+use crate::step::linalg::all_finite;
 use crate::termination::least_squares::{FitJudge, Resumption};
 
 /// A Newton step this many radii long comes from a Jacobian that is close to
@@ -65,16 +66,16 @@ impl Method for Dogleg {
         let iterations = problem.run.solution.iterations;
         let slow = iterations >= SLOW && iterations.is_power_of_two();
         if slow && search.length(&search.full_step) > search.radius {
-            return damped_newton(&search.model, &search.reach, problem);
+            return damped_newton(&search.model, &search.sizes, problem);
         }
         Ok(None)
     }
 
-    fn step(&self, search: &mut Search, limits: &[(f64, f64)]) -> Step {
-        dogleg(search)
-            .filter(|change| stride(search.model.x(), change, limits) >= 1.0)
+    fn step(&self, search: &mut Search, bounds: Bounds) -> Step {
+        dogleg_step(search)
+            .filter(|change| search.in_box(bounds).longest_step(change) >= 1.0)
             .map(|change| Step { length: search.length(&change), change, penalties: Vec::new() })
-            .unwrap_or_else(|| step_in_box(search, limits))
+            .unwrap_or_else(|| step_in_box(search, bounds))
     }
 
     fn test(&self, judge: FitJudge) -> Option<Test> {
@@ -87,24 +88,21 @@ impl Method for Dogleg {
 
     fn conclude(&self, search: &mut Search, problem: &mut Residuals) -> Result<Resumption, Stop> {
         search.judge().accept_rounded_root(problem)?;
-        match damped_newton(&search.model, &search.reach, problem)? {
+        match damped_newton(&search.model, &search.sizes, problem)? {
             Some(model) => Ok(Resumption::From(model.sample)),
             None => search.judge().conclude_without_root(problem),
         }
     }
 }
 
-/// Where the path through the Cauchy point to Newton's leaves the region.
-fn dogleg(search: &Search) -> Option<Vec<f64>> {
-    let mut leg = search.full_step.clone();
-    match search.length(&leg) / search.radius {
-        ..=1.0 => Some(leg),
+/// Newton's step, or the dogleg's if that is too long, unless it is far too long.
+fn dogleg_step(search: &Search) -> Option<Vec<f64>> {
+    match search.length(&search.full_step) / search.radius {
+        ..=1.0 => Some(search.full_step.clone()),
         ..=FAR => {
             let region = search.plain_region();
-            let mut step = search.cauchy_step(&region);
-            axpy(-1.0, &step, &mut leg);
-            axpy(region.stride(&step, &leg, search.radius), &leg, &mut step);
-            Some(step)
+            let to_edge = |s: &[f64], d: &[f64]| region.distance_to_edge(s, d, search.radius);
+            Some(dogleg(&search.cauchy_step(&region), &search.full_step, to_edge))
         }
         _ => None,
     }

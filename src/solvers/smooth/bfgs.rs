@@ -5,9 +5,10 @@ use super::scaled::Scaled;
 use super::search::{LOOSE, Search, steepest_descent};
 use crate::problem::{Minimize, Point, Problem, check_dense};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
+use crate::step::dogleg::{distance_to_sphere, dogleg};
 use crate::step::linalg::{dot, norm, scale};
 use crate::step::secant::Secant;
-use crate::step::subproblem::{Faces, dogleg};
+use crate::step::subproblem::Faces;
 
 const DOGLEG_TRIALS: usize = 30;
 
@@ -87,13 +88,13 @@ impl State {
 
     /// Tries ever shorter steps on the path from the failed direction round to the steepest one.
     fn dogleg(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
-        let (mut cauchy, mut step) = (self.direction.clone(), self.direction.clone());
+        let mut cauchy = self.direction.clone();
         steepest_descent(problem, point, &mut cauchy);
         scale(-dot(&point.gradient, &cauchy) / self.secant.curvature_along(&cauchy), &mut cauchy);
         let mut radius = norm(&self.direction);
         for _ in 0..DOGLEG_TRIALS {
             radius *= 0.25;
-            dogleg(&cauchy, &self.direction, radius, &mut step);
+            let step = dogleg(&cauchy, &self.direction, |s, d| distance_to_sphere(s, d, radius));
             let change = self.search.try_step(problem, point, &step)?;
             if !self.search.has_moved(point) {
                 break;

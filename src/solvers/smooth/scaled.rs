@@ -1,7 +1,7 @@
 //! The objective in the units that the judge has chosen.
 
 use crate::problem::{Point, Problem};
-use crate::run::Stop;
+use crate::run::{Bounds, Stop};
 use crate::step::in_box::InBox;
 use crate::step::linalg::{Symmetric, norm_inf};
 use crate::termination::scales::Units;
@@ -54,7 +54,7 @@ impl<'s, 'a> Scaled<'s, 'a> {
     {
         let (own, Units { factors, lower, upper, .. }) = (self.problem.run.bounds()?, self.units);
         let (lower, upper) = if factors.is_empty() { own } else { (&lower[..], &upper[..]) };
-        Some(InBox { x: z, lower, upper })
+        Some(InBox { x: z, bounds: Bounds { lower, upper } })
     }
 
     /// A step of the user's in these units.

@@ -263,7 +263,7 @@ fn resolution(x: &[f64], direction: &[f64]) -> f64 {
 pub(super) fn steepest_descent(problem: &Scaled, point: &Point, direction: &mut [f64]) -> f64 {
     let room = problem.room(&point.x);
     for (i, (d, &g)) in direction.iter_mut().zip(&point.gradient).enumerate() {
-        *d = if room.is_some_and(|room| room.holds(i, g)) { 0.0 } else { -g };
+        *d = if room.is_some_and(|room| room.is_active(i, g)) { 0.0 } else { -g };
     }
     let length = problem.blind_distance(&point.x);
     let theta = (norm(direction) / length).max(f64::MIN_POSITIVE);

@@ -66,7 +66,7 @@ impl BoxedStep {
     fn find_cauchy_point(&mut self, pairs: &Pairs, room: InBox, gradient: &[f64]) {
         // Until the end, `cauchy` holds the path's direction for the variables that still move.
         for (i, g) in gradient.iter().enumerate() {
-            self.is_free[i] = !room.holds(i, *g);
+            self.is_free[i] = !room.is_active(i, *g);
             self.cauchy[i] = if self.is_free[i] { -g / pairs.theta } else { 0.0 };
         }
         self.breakpoints.clear();

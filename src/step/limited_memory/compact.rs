@@ -132,7 +132,7 @@ pub(super) struct Middle {
 }
 
 impl Middle {
-    /// InBox for `m` pairs, so that factoring never allocates.
+    /// Storage for `m` pairs, so that factoring never allocates.
     pub(super) fn new(m: usize) -> Self {
         let block = Matrix::identity(m);
         let factor = Cholesky::new(&block).unwrap_or_default();

@@ -2,6 +2,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::run::Bounds;
 use crate::step::linalg::{Cholesky, Matrix, distance};
 
 const N: usize = 6;
@@ -58,7 +59,7 @@ proptest! {
             pairs.newton_step(&g, &mut step);
             let b = dense(&pairs);
             prop_assert!(distance(&b.times_vector(&step.map(|s| -s)), &g) < 1e-10);
-            boxed.find(&mut pairs, InBox { x, lower: &[-1.0; N], upper: &[1.0; N] }, &g, &mut step);
+            boxed.find(&mut pairs, InBox { x, bounds: Bounds::new(&[-1.0; N], &[1.0; N]) }, &g, &mut step);
             prop_assert!(distance(&step, &slow_step(&b, x, &g)) < 1e-9, "{step:?} {:?}", slow_step(&b, x, &g));
         }
     }

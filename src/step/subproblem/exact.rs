@@ -7,7 +7,8 @@
 //! optimization" (2010). Unlike an eigendecomposition it suits sparse matrices, and stays accurate
 //! when the variables are badly scaled.
 
-use super::{Regularization, distance_to_sphere};
+use super::Regularization;
+use crate::step::dogleg::distance_to_sphere;
 use crate::step::linalg::{ShiftedCholesky, Symmetric, axpy, dot, norm, scale};
 
 const MAX_FACTORIZATIONS: usize = 100;

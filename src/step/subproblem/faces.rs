@@ -70,7 +70,7 @@ impl Faces {
         gradient.clone_into(&mut self.slope);
         self.active.clear();
         self.active.reserve(n);
-        self.active.extend((0..n).filter(|&i| room.holds(i, gradient[i])));
+        self.active.extend((0..n).filter(|&i| room.is_active(i, gradient[i])));
         step.fill(0.0);
         let (mut change, mut faces) = (0.0, 0);
         while self.active.len() < n && (faces < MAX_FACES || change == 0.0) {

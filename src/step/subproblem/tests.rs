@@ -4,7 +4,9 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::step::linalg::{Matrix, ShiftedCholesky, Symmetric, SymmetricEigen, axpy, distance};
+use crate::step::linalg::{
+    Matrix, ShiftedCholesky, Symmetric, SymmetricEigen, axpy, distance, dot, norm,
+};
 
 fn diagonal(entries: &[f64]) -> Matrix {
     Matrix::from_fn(entries.len(), entries.len(), |i, j| if i == j { entries[i] } else { 0.0 })

@@ -1,7 +1,7 @@
 //! Conjugate gradients that stop at a radius or at negative curvature: Steihaug, "The conjugate
 //! gradient method and trust regions in large scale optimization" (1983).
 
-use super::distance_to_sphere;
+use crate::step::dogleg::distance_to_sphere;
 use crate::step::linalg::{axpy, dot, norm, scale};
 
 /// Sets its second argument to M⁻¹ times its first.

@@ -2,7 +2,6 @@
 
 use crate::problem::constraints::{Nlp, Sample};
 use crate::run::Stop;
-use crate::step::limits::room;
 use crate::termination::scales::Travel;
 
 /// The violation that counts as none, as a share of the constraint's terms.
@@ -79,7 +78,8 @@ impl Conditions {
         };
         let (mut multipliers, mut infeasibility, mut largest_gap) = (y.to_vec(), (0.0, 0), 0.0_f64);
         for (j, &c) in constraints.iter().enumerate() {
-            let (excess, room) = (nlp.limits.excess(j, c), nlp.limits.room(j, c, y[j]));
+            let (excess, room) =
+                (nlp.limits.excess(j, c), nlp.limits.distance_to_limit(j, c, y[j]));
             // Terms that add up to a limit other than zero cannot all vanish.
             if excess != 0.0 && c != excess {
                 terms[j] = terms[j].min(1e3 * magnitudes[j].max((c - excess).abs()));
@@ -95,7 +95,7 @@ impl Conditions {
         }
         let slopes = nlp.slopes(sample, &multipliers)?;
         let on_bound = |i: usize| {
-            let room = room(bounds.of(i), x[i], -slopes[i]);
+            let room = bounds.distance_to_limit(i, x[i], -slopes[i]);
             bounds.width(i) <= 16.0 * f64::EPSILON * x[i].abs()
                 || slopes[i] != 0.0 && is_active(slopes[i], room, sizes[i], reaches[i])
         };

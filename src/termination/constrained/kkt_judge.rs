@@ -8,7 +8,6 @@ use super::stagnation::{Measures, Wandering};
 use crate::problem::Point;
 use crate::problem::constraints::{Nlp, Sample};
 use crate::run::{Run, Stall, Status, Stop};
-use crate::step::limits::room;
 use crate::step::linalg::{dot, random_signs};
 use crate::termination::judge::{Judge, Verdict};
 use crate::termination::probes::Probe;
@@ -252,7 +251,7 @@ fn relative_error(subject: &mut Lagrangian, steepest: &mut f64) -> Result<f64, S
     *steepest = steepest.max(promised);
     let bounds = nlp.problem.run.bounds;
     let gain = |(i, slope): (usize, f64)| {
-        slope.abs() * room(bounds.of(i), sample.x[i], -slope).min(reaches[i])
+        slope.abs() * bounds.distance_to_limit(i, sample.x[i], -slope).min(reaches[i])
     };
     let largest =
         nlp.slopes(sample, multipliers)?.into_iter().enumerate().map(gain).fold(*gap, f64::max);

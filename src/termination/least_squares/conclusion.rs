@@ -109,7 +109,7 @@ impl FitJudge<'_> {
         noise::measure(&here.residuals, |k| {
             let mut x = here.x.clone();
             for j in self.free() {
-                let (lower, upper) = problem.limits()[j];
+                let (lower, upper) = problem.limits.of(j);
                 let room = (x[j] - lower).min(upper - x[j]) / f64::from(noise::POINTS + 1);
                 x[j] += k * spacing(j).min(room);
             }

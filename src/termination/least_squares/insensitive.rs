@@ -33,7 +33,7 @@ impl FitJudge<'_> {
         let insensitive: Vec<usize> = self.free().filter(|&j| self.is_insensitive(j)).collect();
         let mut sizes = self.sizes.to_vec();
         for &j in &insensitive {
-            let (x, (lower, upper)) = (self.model.x()[j], problem.limits()[j]);
+            let (x, (lower, upper)) = (self.model.x()[j], problem.limits.of(j));
             let longest = self.lone_step(j).clamp(lower - x, upper - x);
             for step in [1.0, 0.1, 0.01].map(|share| share * longest) {
                 let pays = |(_, decrease)| decrease > -0.1 * step * self.model.gradient[j];
@@ -77,7 +77,7 @@ impl FitJudge<'_> {
     /// is followed back to where it begins.
     fn probe_side(&self, problem: &mut Residuals, j: usize, sign: f64) -> Result<Side, Stop> {
         let here = &self.model.sample;
-        let (lower, upper) = problem.limits()[j];
+        let (lower, upper) = problem.limits.of(j);
         let span = if self.sizes[j] > 0.0 { self.sizes[j] } else { 1.0 };
         let room = if sign > 0.0 { upper - here.x[j] } else { here.x[j] - lower };
         let noise = self.noise_level().max(16.0 * f64::EPSILON * here.value);

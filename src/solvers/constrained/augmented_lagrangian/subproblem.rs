@@ -1,10 +1,9 @@
 //! The augmented Lagrangian, as an objective for the inner solver.
 
 use crate::problem::{Objective, Supplies};
-use crate::run::{Stall, Stop};
+use crate::run::{Limits, Stall, Stop};
 use crate::solvers::constrained::program::Program;
 use crate::solvers::constrained::scaling::{Point, Scaling};
-use crate::step::limits::Limits;
 use crate::step::linalg::axpy;
 
 /// The multipliers y, and the penalty ρ.

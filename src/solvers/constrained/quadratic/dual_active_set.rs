@@ -6,7 +6,7 @@
 //! falls to zero on the way. So no feasible start is needed, and any guess of the faces will do.
 
 use super::working_set::{Face, WorkingSet};
-use crate::step::limits::Limits;
+use crate::run::Limits;
 use crate::step::linalg::{Cholesky, Matrix, Sparse, all_finite, axpy, norm_inf};
 
 /// A constraint is met if it misses by less than this share of its terms.

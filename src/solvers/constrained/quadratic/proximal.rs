@@ -104,7 +104,7 @@ fn is_ray(hessian: &Matrix, gradient: &[f64], polytope: &Polytope, step: &[f64])
     let is_open = |row: usize| {
         let change = polytope.normals.row_times(row, step);
         change.abs() <= negligible * polytope.normals.row_norm(row)
-            || polytope.limits.room(row, 0.0, change) == f64::INFINITY
+            || polytope.limits.distance_to_limit(row, 0.0, change) == f64::INFINITY
     };
     dot(gradient, step) < -1e3 * negligible * norm_inf(gradient)
         && (0..step.len()).all(is_flat)

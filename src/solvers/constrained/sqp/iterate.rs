@@ -46,7 +46,7 @@ impl Iterate {
             // Only what is at its limit counts as active, though another solver leaves a small gap.
             let limits = linearized(scaling, &point).limits;
             for (row, y) in multipliers.iter_mut().enumerate() {
-                *y = if limits.room(row, 0.0, *y) <= y.abs() { *y } else { 0.0 };
+                *y = if limits.distance_to_limit(row, 0.0, *y) <= y.abs() { *y } else { 0.0 };
             }
         }
         Ok(Self {

@@ -1,11 +1,10 @@
 //! The ℓ₁ merit function f + Σ νⱼ·violationⱼ, and the search for its decrease.
 
 use super::subproblem::{Subproblem, linearized, shifted_limits};
-use crate::run::Stop;
+use crate::run::{Limits, Stop};
 use crate::solvers::constrained::program::Program;
 use crate::solvers::constrained::quadratic::Polytope;
 use crate::solvers::constrained::scaling::{Point, Scaling};
-use crate::step::limits::Limits;
 use crate::step::linalg::{axpy, dot, norm_inf};
 
 const SUFFICIENT_DECREASE: f64 = 1e-4;

@@ -1,9 +1,9 @@
 //! The quadratic program for one step.
 
 use super::curvature::Model;
+use crate::run::Limits;
 use crate::solvers::constrained::quadratic::{DualActiveSet, Outcome, Polytope};
 use crate::solvers::constrained::scaling::{Point, Scaling};
-use crate::step::limits::Limits;
 use crate::step::linalg::{Cholesky, Matrix, Sparse, norm_inf};
 
 /// Each elastic constraint adds a variable. Beyond this many more than the problem has, the

@@ -48,7 +48,7 @@ impl Iterate {
         self.update_barrier(self.barrier.next_floor());
         // A multiplier of the wrong sign would make a convex problem look nonconvex.
         let signed = |(j, &y): (usize, &f64)| {
-            if form.scaling.limits.room(j, 0.0, y).is_finite() { y } else { 0.0 }
+            if form.scaling.limits.distance_to_limit(j, 0.0, y).is_finite() { y } else { 0.0 }
         };
         let y: Vec<f64> = self.model.y.iter().enumerate().map(signed).collect();
         let hessian = form.hessian(program, &self.point, &y, self.barrier.mu)?;

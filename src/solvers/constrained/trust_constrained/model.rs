@@ -6,9 +6,10 @@ use std::convert::Infallible;
 
 use crate::solvers::constrained::barrier::Barrier;
 use crate::solvers::constrained::scaling::Point;
+use crate::step::dogleg::distance_to_sphere;
 use crate::step::kkt::{Blocks, KktSystem};
 use crate::step::linalg::{Sparse, axpy, dot, norm, scale};
-use crate::step::subproblem::{CgLimits, TruncatedCg, distance_to_sphere};
+use crate::step::subproblem::{CgLimits, TruncatedCg};
 
 /// The share of the radius that the normal step may use.
 const NORMAL_SHARE: f64 = 0.8;

@@ -93,7 +93,7 @@ impl Bayesian {
         let affordable = settings.max_evaluations.unwrap_or(usize::MAX).div_ceil(3);
         let design = self.initial_points.unwrap_or((2 * space.dimension() + 4).min(affordable));
         check_setting("initial_points", 0.0, design > 0, "at least 1")?;
-        space.check_room(design)?;
+        space.check_memory(design)?;
         Ok(Planner::new(space, settings, self.acquisition, design, batch))
     }
 }

@@ -113,7 +113,8 @@ impl Planner {
             let rest = samples.split_off(half);
             samples.extend((0..half).map(|k| rest[k * rest.len() / half]));
         }
-        let share = |(i, x): (usize, &f64)| (x - self.space.lower[i]) / self.space.width(i);
+        let share =
+            |(i, x): (usize, &f64)| (x - self.space.bounds.lower[i]) / self.space.bounds.width(i);
         samples.iter().map(|s| (s.x.iter().enumerate().map(share).collect(), s.value)).unzip()
     }
 

@@ -2,7 +2,7 @@
 
 use crate::solvers::derivative_free::space::{Space, mirrored};
 
-/// The share of the reach, next to each bound, over which the map bends. It is small because a
+/// The share of the extent, next to each bound, over which the map bends. It is small because a
 /// straight valley is curved there, and slow to follow.
 const MARGIN: f64 = 0.005;
 
@@ -17,7 +17,11 @@ pub(super) struct Fold {
 
 impl Fold {
     pub fn new(space: &Space, i: usize) -> Self {
-        Self { lower: space.lower[i], upper: space.upper[i], margin: MARGIN * space.reach(i) }
+        Self {
+            lower: space.bounds.lower[i],
+            upper: space.bounds.upper[i],
+            margin: MARGIN * space.extent(i),
+        }
     }
 
     pub fn fold(self, t: f64) -> f64 {

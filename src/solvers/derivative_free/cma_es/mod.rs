@@ -82,7 +82,7 @@ impl CmaEs {
         let space = Space::new(run, x0);
         let n = space.dimension();
         // The covariance, its factor, and the work space of its eigenvectors.
-        space.check_room(4 * n)?;
+        space.check_memory(4 * n)?;
         let sampler = Sampler {
             units: space.steps(self.initial_step, 0.25)?,
             folds: (0..n).map(|i| Fold::new(&space, i)).collect(),
@@ -130,13 +130,16 @@ struct Sampler {
 
 impl Strategy for Sampler {
     fn begin(&mut self, space: &Space, size: usize, first: bool, rng: &mut Rng) {
-        let centre = space.point(|i| match space.width(i) {
-            width if width.is_finite() && !first => space.lower[i] + width * rng.random::<f64>(),
+        let centre = space.point(|i| match space.bounds.width(i) {
+            width if width.is_finite() && !first => {
+                space.bounds.lower[i] + width * rng.random::<f64>()
+            }
             _ => space.start[i],
         });
         self.mean = self.folds.iter().zip(centre).map(|(fold, x)| fold.unfold(x)).collect();
         // A distribution wider than the box would see only its mirror images.
-        let widest = self.units.iter().enumerate().map(|(i, unit)| 0.5 * space.width(i) / unit);
+        let widest =
+            self.units.iter().enumerate().map(|(i, unit)| 0.5 * space.bounds.width(i) / unit);
         self.distribution = Distribution::new(size, widest.collect());
         self.start_is_due = first;
     }

@@ -5,20 +5,24 @@
 
 mod steps;
 
-pub(crate) use steps::{Region, Step, stride};
+pub(crate) use steps::{Region, Step};
 
 use super::system::System;
 use crate::problem::residuals::{Linearization, Residuals, Sample};
-use crate::run::{Ending, Iterate, Stall, Stop, Test, iterate};
+use crate::run::{Bounds, Ending, Iterate, Stall, Stop, Test, iterate};
 use crate::step::linalg::{axpy, dot, norm, random_signs};
+use crate::step::radius::{RadiusRule, Trial};
 use crate::termination::least_squares::{Endgame, FitJudge, Resumption};
 
 const DEFAULT_TOLERANCE: f64 = 1e-10;
 
 /// The least share of the predicted decrease that a step must achieve.
 const ACCEPTABLE: f64 = 1e-4;
-const POOR: f64 = 0.25;
+/// A step that achieves less than this share may be amended.
 const GOOD: f64 = 0.75;
+
+/// The thresholds of Moré (1978).
+const RADIUS: RadiusRule = RadiusRule { poor: 0.25, growth: &[(GOOD..=f64::INFINITY, 2.0)] };
 
 /// The radius falls by half or more at each failure, so this spans any sensible range.
 const MOST_FAILURES: usize = 200;
@@ -26,7 +30,7 @@ const MOST_FAILURES: usize = 200;
 /// How to step within a trust region, and when to stop.
 pub(crate) trait Method {
     /// A step of about the search's radius at most, which keeps to the limits.
-    fn step(&self, search: &mut Search, limits: &[(f64, f64)]) -> Step;
+    fn step(&self, search: &mut Search, bounds: Bounds) -> Step;
 
     /// A second try after a step that went badly, from the residuals at its end.
     fn amend(&self, _search: &mut Search, _step: &Step, _end: &Sample) -> Option<Vec<f64>> {
@@ -80,7 +84,7 @@ pub(crate) struct Search {
     /// The step to the model's minimum over the other variables.
     pub full_step: Vec<f64>,
     /// The size of each variable: the largest that it has had, or has been seen to need.
-    pub reach: Vec<f64>,
+    pub sizes: Vec<f64>,
     pub tolerance: f64,
     pub start_value: f64,
     /// The last λ, as a first guess at the next.
@@ -94,7 +98,7 @@ pub(crate) struct Search {
 }
 
 /// The residuals at the end of a step, and how much lower their loss is.
-type Trial = (Sample, f64);
+type End = (Sample, f64);
 
 impl Search {
     /// Runs from `x0`. Afterwards the search holds the last point.
@@ -105,7 +109,7 @@ impl Search {
             model,
             scale: vec![0.0; x0.len()],
             longest: vec![0.0; x0.len()],
-            reach: scales.clone().unwrap_or_else(|| vec![0.0; x0.len()]),
+            sizes: scales.clone().unwrap_or_else(|| vec![0.0; x0.len()]),
             scales,
             tolerance: problem.run.tolerance_or(DEFAULT_TOLERANCE),
             start_value,
@@ -114,7 +118,7 @@ impl Search {
         };
         self.refresh(method, problem);
         if let Some(sizes) = self.judge().wider_sizes(problem)? {
-            self.reach = sizes;
+            self.sizes = sizes;
         }
         self.start_afresh();
         self.assess(method, problem)?;
@@ -141,7 +145,7 @@ impl Search {
             model: &self.model,
             active: &self.active,
             full_step: &self.full_step,
-            sizes: &self.reach,
+            sizes: &self.sizes,
             longest: &self.longest,
             scales: self.scales.as_deref(),
             tolerance: self.tolerance,
@@ -186,7 +190,7 @@ impl Search {
                 problem.linearize(sample, self.caution)?.ok_or(Stall::NoDescent)?
             }
             Resumption::WithSizes(sizes) => {
-                self.reach = sizes;
+                self.sizes = sizes;
                 std::mem::take(&mut self.model)
             }
         };
@@ -209,19 +213,12 @@ impl Search {
         self.refresh(method, problem);
     }
 
-    /// ‖Dp‖.
-    pub fn length(&self, step: &[f64]) -> f64 {
-        steps::weighted_norm(&self.scale, step)
-    }
-
     /// Brings all that depends on the model up to date.
     fn refresh(&mut self, method: &dyn Method, problem: &Residuals) {
         self.rescale();
         let Linearization { sample, gradient, .. } = &self.model;
-        let active = |((&x, &slope), &(lower, upper)): ((&f64, &f64), &(f64, f64))| {
-            lower == upper || x == lower && slope > 0.0 || x == upper && slope < 0.0
-        };
-        self.active = sample.x.iter().zip(gradient).zip(problem.limits()).map(active).collect();
+        let is_active = |j: usize| problem.limits.is_active(j, sample.x[j], gradient[j]);
+        self.active = (0..gradient.len()).map(is_active).collect();
         self.system.invalidate();
         self.full_step = method.full_step(self);
     }
@@ -236,9 +233,9 @@ impl Search {
         self.misfit = misfit;
         for (j, (x, &length)) in self.model.sample.x.iter().zip(&self.model.norms).enumerate() {
             self.longest[j] = length.max(fading * self.longest[j]);
-            self.reach[j] = x.abs().max(self.reach[j]);
+            self.sizes[j] = x.abs().max(self.sizes[j]);
             // The second makes a change by a variable's own size cost as much as the residuals.
-            let relative = if self.reach[j] > 0.0 { misfit / self.reach[j] } else { 0.0 };
+            let relative = if self.sizes[j] > 0.0 { misfit / self.sizes[j] } else { 0.0 };
             self.scale[j] = relative.max(self.longest[j]).min(f64::MAX);
         }
     }
@@ -247,7 +244,7 @@ impl Search {
     fn advance(&mut self, method: &dyn Method, problem: &mut Residuals) -> Result<bool, Stop> {
         let noise = self.judge().noise_level();
         for _ in 0..MOST_FAILURES {
-            let step = method.step(self, problem.limits());
+            let step = method.step(self, problem.limits.borrowed());
             let x = problem.moved(self.model.x(), &step.change);
             let mut change = x.clone();
             axpy(-1.0, self.model.x(), &mut change);
@@ -282,7 +279,10 @@ impl Search {
                     Some(_) => ratio,
                 };
             }
-            let expanding = self.adapt_radius(step.length, ratio, predicted / -slope);
+            let (length, actual) = (step.length, -ratio * predicted);
+            let radius =
+                RADIUS.next(self.radius, Trial { length, slope, predicted: -predicted, actual });
+            let expanding = radius > std::mem::replace(&mut self.radius, radius);
             if let Some(next) = next.filter(|_| ratio > ACCEPTABLE) {
                 (self.model, self.caution) = (next, caution);
                 self.refresh(method, problem);
@@ -301,26 +301,12 @@ impl Search {
         method: &dyn Method,
         problem: &mut Residuals,
         step: &Step,
-        first: Trial,
-    ) -> Result<Trial, Stop> {
+        first: End,
+    ) -> Result<End, Stop> {
         let Some(change) = method.amend(self, step, &first.0) else {
             return Ok(first);
         };
         let second = self.judge().trial(problem, problem.moved(self.model.x(), &change))?;
         Ok(second.filter(|second| second.1 > first.1).unwrap_or(first))
-    }
-
-    /// Says whether the radius grew. `share` is the predicted decrease over that
-    /// which the slope alone predicts.
-    fn adapt_radius(&mut self, length: f64, ratio: f64, share: f64) -> bool {
-        let grows = ratio >= GOOD && 2.0 * length > self.radius;
-        if grows {
-            self.radius = 2.0 * length;
-        } else if ratio < POOR {
-            // The minimum of the parabola that has the slope and both values.
-            let parabola = 0.5 / (1.0 - ratio * share);
-            self.radius = parabola.clamp(0.1, 0.5) * length.min(self.radius);
-        }
-        grows
     }
 }

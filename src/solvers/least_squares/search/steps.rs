@@ -1,6 +1,9 @@
 //! The steps that methods are made from.
 
 use super::Search;
+use crate::run::Bounds;
+use crate::step::dogleg::distance_to_sphere;
+use crate::step::in_box::InBox;
 use crate::step::linalg::{dot, norm, scale};
 
 /// A step counts as on the boundary within this share of the radius.
@@ -9,7 +12,7 @@ const SLACK: f64 = 0.1;
 const MOST_DAMPINGS: usize = 20;
 
 /// How often a step is solved again without the variables that it pushes out of the box.
-const MOST_HOLDS: usize = 4;
+const MOST_BLOCKINGS: usize = 4;
 
 /// A proposed step.
 #[derive(Clone, Debug)]
@@ -32,20 +35,19 @@ pub(crate) struct Region {
 
 impl Region {
     pub fn length(&self, step: &[f64]) -> f64 {
-        weighted_norm(&self.metric, step)
+        norm(&weighted(&self.metric, step))
     }
 
-    /// The t ≥ 0 at which `from + t·direction` leaves the region; 0 if `from` is outside.
-    pub fn stride(&self, from: &[f64], direction: &[f64], radius: f64) -> f64 {
-        let (start, pace) = (self.length(from) / radius, self.length(direction));
-        let term =
-            |j: usize| self.metric[j] * from[j] / radius * (self.metric[j] * direction[j] / pace);
-        let along: f64 = (0..from.len()).map(term).sum();
-        let room = (1.0 - start) * (1.0 + start);
-        if room > 0.0 { ((along * along + room).sqrt() - along) * radius / pace } else { 0.0 }
+    /// The t ≥ 0 at which `from + t·direction` leaves the region.
+    pub fn distance_to_edge(&self, from: &[f64], direction: &[f64], radius: f64) -> f64 {
+        distance_to_sphere(
+            &weighted(&self.metric, from),
+            &weighted(&self.metric, direction),
+            radius,
+        )
     }
 
-    /// Each entry times its penalty, or zero for a variable that is held.
+    /// Each entry times its penalty, or zero for a variable that is active.
     pub fn penalized(&self, step: &[f64]) -> Vec<f64> {
         let product =
             |(&penalty, p): (&f64, &f64)| if penalty.is_finite() { penalty * p } else { 0.0 };
@@ -58,25 +60,27 @@ impl Region {
     }
 }
 
-pub(super) fn weighted_norm(weights: &[f64], vector: &[f64]) -> f64 {
-    norm(&weights.iter().zip(vector).map(|(weight, entry)| weight * entry).collect::<Vec<_>>())
-}
-
-/// The greatest t for which x + t·direction is in the box.
-pub(crate) fn stride(x: &[f64], direction: &[f64], limits: &[(f64, f64)]) -> f64 {
-    let reach = |((x, &d), &(lower, upper)): ((&f64, &f64), &(f64, f64))| {
-        if d == 0.0 { f64::INFINITY } else { (if d > 0.0 { upper } else { lower } - x) / d }
-    };
-    x.iter().zip(direction).zip(limits).map(reach).fold(f64::INFINITY, f64::min).max(0.0)
+fn weighted(weights: &[f64], vector: &[f64]) -> Vec<f64> {
+    weights.iter().zip(vector).map(|(weight, entry)| weight * entry).collect()
 }
 
 impl Search {
-    /// The variables that are not held.
+    /// ‖Dp‖.
+    pub fn length(&self, step: &[f64]) -> f64 {
+        norm(&weighted(&self.scale, step))
+    }
+
+    /// The present point, in these bounds.
+    pub fn in_box<'s>(&'s self, bounds: Bounds<'s>) -> InBox<'s> {
+        InBox { x: self.model.x(), bounds }
+    }
+
+    /// The variables that are not active.
     pub fn free(&self) -> impl Iterator<Item = usize> {
         (0..self.active.len()).filter(|&j| !self.active[j])
     }
 
-    /// The region ‖Dp‖ ≤ radius, over the variables that are not held.
+    /// The region ‖Dp‖ ≤ radius, over the free variables.
     pub fn plain_region(&self) -> Region {
         let penalty = |&active: &bool| if active { f64::INFINITY } else { 0.0 };
         Region { metric: self.scale.clone(), penalties: self.active.iter().map(penalty).collect() }
@@ -88,14 +92,14 @@ impl Search {
     }
 
     /// The model's minimum in the region. It may cross a limit, but variables
-    /// that start on one and would leave the box at once are held.
-    pub fn damped_step(&mut self, region: &Region, limits: &[(f64, f64)]) -> Step {
+    /// that start on one and would leave the box at once stay there.
+    pub fn damped_step(&mut self, region: &Region, bounds: Bounds) -> Step {
         let mut region = region.clone();
         let mut step = self.fit_to_radius(&region);
-        for _ in 0..MOST_HOLDS {
+        for _ in 0..MOST_BLOCKINGS {
             let mut blocked = false;
-            for (j, (&x, &(lower, upper))) in self.model.x().iter().zip(limits).enumerate() {
-                if x == lower && step.change[j] < 0.0 || x == upper && step.change[j] > 0.0 {
+            for (j, &change) in step.change.iter().enumerate() {
+                if change != 0.0 && self.in_box(bounds).is_active(j, -change) {
                     (region.penalties[j], blocked) = (f64::INFINITY, true);
                 }
             }

@@ -13,7 +13,7 @@ use crate::step::linalg::{SparseCholesky, axpy, dot, norm};
 const SHIFTS: [f64; 4] = [1e-14, 1e-12, 1e-9, 1e-5];
 
 /// A shift that cuts a variable off from the rest.
-const HELD: f64 = 1e100;
+const FIXED: f64 = 1e100;
 
 /// The iterations allowed, before those for long rows.
 const ITERATIONS: usize = 50;
@@ -23,7 +23,7 @@ pub(super) struct Sparse {
     gram: Gram,
     cholesky: SparseCholesky,
     omitted_rows: usize,
-    /// The squared penalties; `HELD` for an infinite one.
+    /// The squared penalties; `FIXED` for an infinite one.
     damping: Vec<f64>,
 }
 
@@ -44,7 +44,7 @@ impl Sparse {
     }
 
     pub fn factor(&mut self, penalties: Vec<f64>) -> Option<()> {
-        self.damping = penalties.into_iter().map(|penalty| penalty.powi(2).min(HELD)).collect();
+        self.damping = penalties.into_iter().map(|penalty| penalty.powi(2).min(FIXED)).collect();
         let Self { gram, cholesky, damping, .. } = self;
         // A column that lies in the omitted rows alone gets its true diagonal back.
         let diagonal = |j: usize| damping[j] + f64::from(gram.diagonal(j) == 0.0);
@@ -62,7 +62,7 @@ impl Sparse {
         for iteration in 0..ITERATIONS + 2 * self.omitted_rows {
             let mut slope = normalized(model, &model.jacobian.transposed_times(&misfit));
             for (j, &damping) in self.damping.iter().enumerate() {
-                slope[j] = if damping < HELD { slope[j] + damping * step[j] } else { 0.0 };
+                slope[j] = if damping < FIXED { slope[j] + damping * step[j] } else { 0.0 };
             }
             // What is left is rounding, and would only be amplified along a null space.
             if iteration > 0 && norm(&slope) <= 4.0 * f64::EPSILON * norm(&misfit) {
@@ -98,7 +98,7 @@ impl Sparse {
     fn precondition(&mut self, vector: &[f64]) -> Vec<f64> {
         let mut solved = vector.to_vec();
         self.cholesky.solve(&mut solved);
-        let free = |(entry, &damping): (f64, &f64)| if damping < HELD { entry } else { 0.0 };
+        let free = |(entry, &damping): (f64, &f64)| if damping < FIXED { entry } else { 0.0 };
         solved.into_iter().zip(&self.damping).map(free).collect()
     }
 }

@@ -228,7 +228,7 @@ impl State<'_> {
     }
 
     /// ρ‖Aᵀv‖.
-    fn force(&self, v: &[f64]) -> f64 {
+    fn dual_norm(&self, v: &[f64]) -> f64 {
         let mut product = vec![0.0; self.coupling.a.shape().1];
         self.coupling.a.multiply_transposed(v, &mut product);
         self.rho * norm(&product)
@@ -277,12 +277,12 @@ impl State<'_> {
         let terms = norm(&self.ax).max(norm(&self.bz)).max(norm(self.coupling.c));
         self.residuals[0].read(norm(&residual), terms);
         // The x-step made ∇f(x) = ρAᵀ(target − Ax). Under a huge ρ, rounding hides that.
-        let imbalance = self.force(&self.each(|i| x_target[i] - self.ax[i] + self.u[i]));
-        let rounding = f64::EPSILON * self.force(&self.ax);
+        let imbalance = self.dual_norm(&self.each(|i| x_target[i] - self.ax[i] + self.u[i]));
+        let rounding = f64::EPSILON * self.dual_norm(&self.ax);
         // The terms of Aᵀy may cancel, so they are measured as ‖A‖‖y‖, by a lower estimate of ‖A‖.
-        self.gain = self.gain.max(self.force(&self.ax) / (self.rho * norm(&self.ax)));
-        let pull = self.force(&self.u).max(self.gain * self.rho * norm(&self.u));
-        self.residuals[1].read(imbalance.max(rounding), pull);
+        self.gain = self.gain.max(self.dual_norm(&self.ax) / (self.rho * norm(&self.ax)));
+        let dual_terms = self.dual_norm(&self.u).max(self.gain * self.rho * norm(&self.u));
+        self.residuals[1].read(imbalance.max(rounding), dual_terms);
 
         let tolerance = run.tolerance_or(DEFAULT_TOLERANCE);
         let [primal, dual] = self.residuals.map(RelativeResidual::error);

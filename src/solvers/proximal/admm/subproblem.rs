@@ -9,7 +9,7 @@ use crate::solvers::proximal::composite::Point;
 use crate::solvers::proximal::step_size::{MOST_TRIALS, curvature};
 use crate::step::in_box::InBox;
 use crate::step::limited_memory::{BoxedStep, Pairs};
-use crate::step::linalg::{add_scaled, dot, norm, norm_inf};
+use crate::step::linalg::{dot, norm, norm_inf};
 
 /// An x-step ends once its gradient has fallen to this share. Each starts from the last, so the
 /// errors shrink along with ADMM's own steps.
@@ -58,37 +58,38 @@ impl Subproblem {
         if mem::replace(&mut self.rho, rho) != rho {
             self.pairs.restart(rho);
         }
-        let pulled = |Point { x, gradient, .. }: &Point| -> Vec<f64> {
+        let augmented = |Point { x, gradient, .. }: &Point| -> Vec<f64> {
             (0..x.len()).map(|i| gradient[i] + rho * (x[i] - centre[i])).collect()
         };
-        let (mut gradient, mut first) = (pulled(&self.point), None);
+        let (mut gradient, mut first) = (augmented(&self.point), None);
         let mut direction = vec![0.0; centre.len()];
         for _ in 0..MOST_ITERATIONS {
-            let room = room(bounds, &self.point.x);
+            let at = InBox { x: &self.point.x, bounds };
             let slope = (0..gradient.len())
-                .filter(|&i| !room.is_some_and(|room| room.holds(i, gradient[i])))
+                .filter(|&i| !at.is_active(i, gradient[i]))
                 .fold(0.0, |most, i| gradient[i].abs().max(most));
             let rounding =
                 4.0 * f64::EPSILON * (norm_inf(&self.point.gradient) + rho * norm_inf(centre));
             if slope <= rounding.max(REDUCTION * *first.get_or_insert(slope)) {
                 break;
             }
-            match room {
-                Some(room) => (self.boxed.get_or_insert_with(|| BoxedStep::new(&self.pairs))).find(
-                    &mut self.pairs,
-                    room,
-                    &gradient,
-                    &mut direction,
-                ),
-                None => self.pairs.newton_step(&gradient, &mut direction),
+            if bounds.limits().is_some() {
+                let boxed = self.boxed.get_or_insert_with(|| BoxedStep::new(&self.pairs));
+                boxed.find(&mut self.pairs, at, &gradient, &mut direction);
+            } else {
+                self.pairs.newton_step(&gradient, &mut direction);
             }
             if !self.search(f, bounds, &direction, -dot(&gradient, &direction))? {
                 self.pairs.restart(rho);
                 break;
             }
-            let next = pulled(&self.trial);
+            let next = augmented(&self.trial);
             let (old, new) = (&self.point.x[..], &self.trial.x[..]);
-            self.pairs.push((old, &gradient), (new, &next), self::room(bounds, new));
+            self.pairs.push(
+                (old, &gradient),
+                (new, &next),
+                bounds.limits().map(|_| InBox { x: new, bounds }),
+            );
             mem::swap(&mut self.point, &mut self.trial);
             gradient = next;
         }
@@ -106,10 +107,7 @@ impl Subproblem {
         let (point, trial) = (&self.point, &mut self.trial);
         let (length, mut share) = (norm(direction), 1.0);
         for _ in 0..MOST_TRIALS {
-            match room(bounds, &point.x) {
-                Some(room) => room.advance(share, direction, &mut trial.x),
-                None => add_scaled(&point.x, share, direction, &mut trial.x),
-            }
+            InBox { x: &point.x, bounds }.advance(share, direction, &mut trial.x);
             if trial.x == point.x || fall <= 0.0 || fall.is_nan() {
                 break;
             }
@@ -123,10 +121,6 @@ impl Subproblem {
         }
         Ok(false)
     }
-}
-
-fn room<'a>(bounds: Bounds<'a>, x: &'a [f64]) -> Option<InBox<'a>> {
-    bounds.limits().map(|(lower, upper)| InBox { x, lower, upper })
 }
 
 /// The problem's own objective, as the only block.

@@ -63,7 +63,7 @@ impl FreeVariables {
         Some(Self { factors: Qr::pivoted(&matrix)?, columns })
     }
 
-    /// Minimizes over these variables, with the others held.
+    /// Minimizes over these variables, with the others fixed.
     pub fn fit(&self, quadratic: &Quadratic, x: &mut [f64]) {
         let mut image = quadratic.image(x);
         if let Form::Hessian { .. } = quadratic.form {

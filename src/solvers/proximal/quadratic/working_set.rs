@@ -119,8 +119,7 @@ impl<'q> WorkingSet<'q> {
         let mut shift = vec![0.0; image.len()];
         let (mut moves, mut rise, mut rounding) = (Vec::new(), 0.0, 0.0);
         for (&j, change) in self.members.iter().zip(change).filter(|(_, change)| **change != 0.0) {
-            let (lower, upper) = composite.problem.run.bounds.of(j);
-            let next = (x[j] + change).clamp(lower, upper);
+            let next = composite.problem.run.bounds.nearest(j, x[j] + change);
             let term = |x: f64| composite.strength * self.coordinates.penalty.value_at(j, x);
             rise += term(next) - term(x[j]);
             rounding += f64::EPSILON * term(x[j]).abs();
