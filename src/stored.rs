@@ -1,10 +1,14 @@
-//! Numbers in stored results.
+//! Numbers and matrices in stored results.
 //!
 //! JSON has no ∞ or NaN, and would store `null`, which cannot be read back. So in any format
 //! that people read, these are the strings `"inf"`, `"-inf"` and `"NaN"`.
 
-use serde::de::DeserializeOwned;
+use std::borrow::Cow;
+
+use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::step::linalg::{Matrix, Rows, Sparse};
 
 pub(crate) struct Number(f64);
 
@@ -93,4 +97,49 @@ pub(crate) fn deserialize<'de, T: Numbers, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<T, D::Error> {
     T::Stored::deserialize(deserializer).map(T::restore)
+}
+
+/// A matrix by rows. If it is sparse, `pattern` has where each row starts, and each value's column.
+#[derive(Serialize, Deserialize)]
+struct Jacobian<'a> {
+    rows: usize,
+    columns: usize,
+    values: Cow<'a, [f64]>,
+    pattern: Option<(Cow<'a, [usize]>, Cow<'a, [usize]>)>,
+}
+
+impl Serialize for Rows {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let pattern = match self {
+            Self::Dense(_) => None,
+            Self::Sparse(matrix) => Some(((&matrix.row_starts).into(), (&matrix.indices).into())),
+        };
+        let (rows, columns) = (self.rows(), self.columns());
+        Jacobian { rows, columns, values: self.values().into(), pattern }.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Rows {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let Jacobian { rows, columns, values, pattern } = Jacobian::deserialize(deserializer)?;
+        let is_row = |row: &[usize]| {
+            row.is_sorted_by(|j, k| j < k) && row.last().is_none_or(|&j| j < columns)
+        };
+        match pattern {
+            None if rows.checked_mul(columns) == Some(values.len()) => {
+                Ok(Self::Dense(Matrix::from_vec(rows, columns, values.into())))
+            }
+            Some((starts, indices))
+                if starts.len().checked_sub(1) == Some(rows)
+                    && indices.len() == values.len()
+                    && starts
+                        .windows(2)
+                        .all(|at| indices.get(at[0]..at[1]).is_some_and(is_row)) =>
+            {
+                let (row_starts, indices, values) = (starts.into(), indices.into(), values.into());
+                Ok(Self::Sparse(Sparse { columns, row_starts, indices, values }))
+            }
+            _ => Err(D::Error::custom("the parts of this Jacobian differ in size; fit again")),
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! The equations F(z, p) = 0 that a solution satisfies. A vector of inputs is z followed by p.
 
 use crate::autodiff::{Capturing, Dual, Error, Scalar, SparseMatrix, Subroutine, Unrolled};
+use crate::step::linalg::SparseCholesky;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -28,6 +29,8 @@ pub(super) struct Equations {
     /// The closure's first output there.
     pub value: f64,
     unrolled: Option<Unrolled>,
+    /// The analysis of a sparse Hessian, which the factors of all steps and solves share.
+    pub analyzed: SparseCholesky,
 }
 
 impl Equations {
@@ -39,7 +42,14 @@ impl Equations {
                 "give one for each unknown, or use `inner::minimum` on their squares",
             ));
         }
-        Ok(Self { kind, f, z: Vec::new(), value: f64::NAN, unrolled: None })
+        Ok(Self {
+            kind,
+            f,
+            z: Vec::new(),
+            value: f64::NAN,
+            unrolled: None,
+            analyzed: SparseCholesky::default(),
+        })
     }
 
     pub fn unknowns(&self) -> usize {

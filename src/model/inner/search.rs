@@ -73,7 +73,7 @@ impl Search<'_, '_> {
             let matrix = self.equations.matrix()?;
             let factors = known.take().filter(|known| known.0 == matrix).map(|known| known.1);
             let factors = factors
-                .or_else(|| Factors::new(kind, &matrix))
+                .or_else(|| Factors::new(self.equations, &matrix))
                 .ok_or_else(|| self.failure(singular))?;
             let step = factors.solve_negated(&residuals, false);
             if !all_finite(&step) {

@@ -7,9 +7,10 @@ use faer::linalg::triangular_solve::{
 };
 use faer::{Accum, Mat, MatRef, Par};
 
-use super::factor::{Factored, least_pivot};
+use super::factor::Factored;
 use super::structure::{Structure, packed};
 use crate::autodiff::{Block, Error, Scalar, select};
+use crate::step::linalg::least_pivot;
 
 /// From the lower triangle of A to that of L.
 #[derive(Clone)]

@@ -16,8 +16,7 @@ use std::ops::{Add, Index, IndexMut, Mul, Sub};
 use std::sync::Arc;
 
 pub use cholesky::Cholesky;
-pub(super) use factor::{Factor, row_scale};
-pub(super) use structure::Structure;
+use structure::Structure;
 
 use crate::autodiff::{Error, Scalar, as_constant, fail};
 

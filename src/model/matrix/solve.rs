@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::constants;
-use super::factor::{Factored, Shared, least_pivot};
+use super::factor::{Factored, Shared};
 use super::lower::unrolled_cholesky;
 use super::structure::{Structure, packed};
 use crate::autodiff::{Block, Error, Order, Scalar, Sparsity, fail, select};
+use crate::step::linalg::least_pivot;
 
 #[track_caller]
 pub(super) fn solve<S: Scalar>(

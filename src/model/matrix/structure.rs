@@ -4,7 +4,7 @@ use faer::{Mat, MatRef};
 
 /// Entries are listed row by row: all of them, or those of a lower triangle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::model) enum Structure {
+pub(super) enum Structure {
     General,
     /// Positive definite, by its lower triangle.
     Symmetric,

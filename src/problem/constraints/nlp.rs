@@ -9,7 +9,7 @@ use crate::problem::Problem;
 use crate::problem::recorded::{self, VectorClosure};
 use crate::run::{Iterate, Limits, Run, Stop};
 use crate::step::linalg::{
-    Sparse, all_finite, axpy, distance, norm, random_signs, symmetric_from_products,
+    Sparse, all_finite, axpy, distance, largest_product, norm, symmetric_from_products,
 };
 
 /// What is known at one point.
@@ -318,17 +318,4 @@ impl<'a> Nlp<'_, 'a> {
         let result = call(&mut self.function);
         self.miscount.take().map_or_else(|| Ok(result?), |error| Err(error.into()))
     }
-}
-
-/// An estimate from below of |A||v|, from products with A.
-fn largest_product(
-    v: &[f64],
-    mut multiply: impl FnMut(&[f64]) -> Result<Vec<f64>, Stop>,
-) -> Result<Vec<f64>, Stop> {
-    let mut largest: Vec<f64> = multiply(v)?.iter().map(|entry| entry.abs()).collect();
-    for round in 0..3 {
-        let product = multiply(&random_signs(round, v.iter().copied()))?;
-        largest.iter_mut().zip(product).for_each(|(most, entry)| *most = most.max(entry.abs()));
-    }
-    Ok(largest)
 }

@@ -27,11 +27,11 @@ impl ColumnSums {
     pub fn new(jacobian: &Jacobian, x: &[f64], residuals: &[f64]) -> Self {
         let n = x.len();
         let mut sums = [(); 4].map(|()| vec![0.0; n]);
-        if jacobian.pattern.is_some() {
+        if jacobian.is_sparse() {
             let mut noise = jacobian.absolute_times(x);
-            for ((row, &r), noise) in jacobian.each_row().zip(residuals).zip(&mut noise) {
+            for (i, (&r, noise)) in residuals.iter().zip(&mut noise).enumerate() {
                 *noise *= f64::EPSILON;
-                for (j, slope) in row.entries() {
+                for (j, slope) in jacobian.row(i) {
                     sums.iter_mut()
                         .zip(terms(slope, r, *noise))
                         .for_each(|(sum, term)| sum[j] += term);
@@ -40,7 +40,7 @@ impl ColumnSums {
             return Self { sums, noise };
         }
         let mut noise = vec![0.0; residuals.len()];
-        let blocks = jacobian.values.chunks(BLOCK * n).zip(residuals.chunks(BLOCK));
+        let blocks = jacobian.values().chunks(BLOCK * n).zip(residuals.chunks(BLOCK));
         for ((slopes, residuals), noise) in blocks.zip(noise.chunks_mut(BLOCK)) {
             let mut block = Block { slopes, residuals, noise };
             dispatch!(Level::new(), simd => block.add_to(simd, x, &mut sums));

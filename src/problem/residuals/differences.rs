@@ -32,7 +32,11 @@ impl Residuals<'_> {
             let (lower, upper) = self.limits.of(j);
             if lower < upper {
                 let column = self.resolved_column(at, j)?;
-                jacobian.values[j..].iter_mut().step_by(n).zip(column).for_each(|(a, b)| *a = b);
+                jacobian.values_mut()[j..]
+                    .iter_mut()
+                    .step_by(n)
+                    .zip(column)
+                    .for_each(|(a, b)| *a = b);
             }
         }
         // A variable that passes near zero needs a step that the residuals can still feel,

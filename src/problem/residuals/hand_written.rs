@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::{Jacobian, Source};
 use crate::Error;
+use crate::step::linalg::Sparse;
 
 type Values<'a> = Box<dyn FnMut(&[f64]) -> Vec<f64> + 'a>;
 type Slopes<'a> = Box<dyn FnMut(&[f64], &mut [f64]) + 'a>;
@@ -66,7 +67,7 @@ impl Source for HandWrittenResiduals<'_> {
             // The closure may leave zeros unwritten.
             spare.clear();
             let mut jacobian = Jacobian::dense(rows, columns, spare)?;
-            (self.jacobian)(x, &mut jacobian.values);
+            (self.jacobian)(x, jacobian.values_mut());
             return Ok(Some(jacobian));
         };
         if let Some((entry, place)) = entries.iter().find(|((i, j), _)| *i >= rows || *j >= columns)
@@ -78,16 +79,15 @@ impl Source for HandWrittenResiduals<'_> {
         }
         let mut written = vec![0.0; entries.len()];
         (self.jacobian)(x, &mut written);
-        let (mut starts, mut indices, mut values) = (vec![0; rows + 1], Vec::new(), Vec::new());
-        for repeats in entries.chunk_by(|a, b| a.0 == b.0) {
-            let (i, j) = repeats[0].0;
-            starts[i + 1] += 1;
-            indices.push(j);
-            values.push(repeats.iter().map(|&(_, place)| written[place]).sum());
+        let (mut matrix, mut rest) = (Sparse::with_capacity(columns, entries.len()), &entries[..]);
+        for i in 0..rows {
+            let row;
+            (row, rest) = rest.split_at(rest.iter().take_while(|entry| entry.0.0 == i).count());
+            matrix.push_row(row.chunk_by(|a, b| a.0 == b.0).map(|repeats| {
+                (repeats[0].0.1, repeats.iter().map(|&(_, place)| written[place]).sum())
+            }));
         }
-        (0..rows).for_each(|i| starts[i + 1] += starts[i]);
-        let pattern = Some((starts, indices));
-        Ok(Some(Jacobian { rows, columns, values, pattern }.in_best_storage()))
+        Ok(Some(Jacobian::Sparse(matrix).in_best_storage()))
     }
 }
 

@@ -100,9 +100,14 @@ impl Linearization {
         self.norms.iter().map(|&norm| if norm > 0.0 { norm.recip() } else { 0.0 }).collect()
     }
 
+    /// Each entry over the length of its column.
+    pub fn normalized(&self, vector: &[f64]) -> Vec<f64> {
+        vector.iter().zip(self.normalizers()).map(|(entry, factor)| entry * factor).collect()
+    }
+
     /// Singular values of the normalized Jacobian below this share of the largest are noise.
     pub fn rank_tolerance(&self) -> f64 {
-        let Jacobian { rows, columns, .. } = self.jacobian;
-        10.0 * self.accuracy + f64::EPSILON * (rows.max(columns) as f64).sqrt()
+        let order = self.jacobian.rows().max(self.jacobian.columns());
+        10.0 * self.accuracy + f64::EPSILON * (order as f64).sqrt()
     }
 }

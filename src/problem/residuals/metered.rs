@@ -170,8 +170,9 @@ impl<'a> Residuals<'a> {
     pub fn start(&mut self, x0: &[f64]) -> Result<Linearization, Stop> {
         let sample = self.sample(x0.to_vec())?.ok_or(Status::Failed)?;
         let (jacobian, accuracy) = self.jacobian(&sample)?;
-        if !all_finite(&jacobian.values)
-            && let Some(row) = jacobian.each_row().position(|row| !all_finite(row.values))
+        if !all_finite(jacobian.values())
+            && let Some(row) =
+                (0..jacobian.rows()).find(|&i| jacobian.row(i).any(|(_, slope)| !slope.is_finite()))
         {
             let what = format!("the derivative of the residual in row {row}");
             return Err(Error::not_finite(what, self.source.find_non_finite(x0)).into());
@@ -194,19 +195,18 @@ impl<'a> Residuals<'a> {
     /// Lets the next Jacobian be built in the memory of the model's, if that is large. It saves half
     /// the memory, and fresh pages cost as much as the slopes in them.
     pub fn borrow_jacobian(&mut self, model: &mut Linearization) {
-        let Jacobian { values, pattern, .. } = &mut model.jacobian;
-        if self.may_borrow
-            && pattern.is_none()
-            && values.len() >= LARGE
+        if let Jacobian::Dense(matrix) = &mut model.jacobian
+            && self.may_borrow
+            && matrix.as_slice().len() >= LARGE
             && model.accuracy == f64::EPSILON
         {
-            self.spare = std::mem::take(values);
+            self.spare = std::mem::take(matrix).into_vec();
         }
     }
 
     /// Computes a borrowed Jacobian again, since the model is needed after all. That happens once.
     pub fn return_jacobian(&mut self, model: &mut Linearization) -> Result<(), Stop> {
-        if model.jacobian.pattern.is_none() && model.jacobian.values.is_empty() {
+        if model.jacobian.rows() == 0 {
             self.may_borrow = false;
             model.jacobian = self.jacobian(&model.sample)?.0;
             model.jacobian.weigh_rows(&model.row_factors);
@@ -235,7 +235,7 @@ impl<'a> Residuals<'a> {
         if self.limits.pairs().zip(&sample.x).all(|((lower, upper), &x)| lower < x && x < upper) {
             return Ok((jacobian, f64::EPSILON));
         }
-        if !all_finite(&jacobian.values) {
+        if !all_finite(jacobian.values()) {
             // A slope can be infinite on a bound, as that of √x is at 0. One from just
             // inside tells as well whether to stay or to leave.
             let inside = self.limits.just_inside(&sample.x);
@@ -243,11 +243,7 @@ impl<'a> Residuals<'a> {
                 jacobian = self.own_jacobian(&inside)?.unwrap_or(jacobian);
             }
         }
-        jacobian.update(|_, j, value| {
-            if self.limits.is_equality(j) {
-                *value = 0.0;
-            }
-        });
+        jacobian.update(|_, j, value| if self.limits.is_equality(j) { 0.0 } else { value });
         Ok((jacobian, f64::EPSILON))
     }
 

@@ -98,12 +98,12 @@ impl Source for Recorded<'_> {
     ) -> Result<Option<Jacobian>, Error> {
         if !self.dense && Jacobian::may_be_sparse(x.len()) {
             let jacobian =
-                Jacobian::from_sparse(self.function.sparse_jacobian(x)?).in_best_storage();
-            self.dense = jacobian.pattern.is_none();
+                Jacobian::Sparse(self.function.sparse_jacobian(x)?.into()).in_best_storage();
+            self.dense = !jacobian.is_sparse();
             return Ok(Some(jacobian));
         }
         let mut jacobian = Jacobian::dense(rows, x.len(), spare)?;
-        self.function.jacobian(x, &mut jacobian.values)?;
+        self.function.jacobian(x, jacobian.values_mut())?;
         Ok(Some(jacobian))
     }
 
@@ -147,5 +147,5 @@ pub(crate) fn values_and_jacobian(
     let mut function = VectorFunction::new(f);
     let mut values = vec![0.0; function.outputs(x)?];
     function.values(x, &mut values)?;
-    Ok((values, Jacobian::from_sparse(function.sparse_jacobian(x)?)))
+    Ok((values, Jacobian::Sparse(function.sparse_jacobian(x)?.into())))
 }

@@ -11,7 +11,7 @@ use super::{MinimizeSeveral, ParetoPoint};
 use crate::run::{Bounded, Ending, Seeded, Settings, Solver};
 use crate::solvers::derivative_free::breeding::Rates;
 use crate::solvers::derivative_free::space::Rng;
-use crate::step::linalg::{Lu, Matrix, dot, norm, scale};
+use crate::step::linalg::{Lu, dot, norm, scale};
 
 /// In the search for an extreme point, the other objectives count this many times more.
 const OFF_AXIS: f64 = 1e3;
@@ -148,7 +148,7 @@ impl Frame {
         self.extremes = extremes;
 
         // The plane through the extremes is Σ slopeₖ·fₖ = 1. If it is degenerate, the ranges serve.
-        let Some(factors) = Lu::new(&Matrix::from_vec(m, m, rows.concat())) else { return };
+        let Some(factors) = Lu::dense(m, &rows.concat()) else { return };
         let mut slopes = vec![1.0; m];
         factors.solve(&mut slopes);
         if slopes.iter().all(|slope| (f64::MIN_POSITIVE..1e6).contains(slope)) {

@@ -1,5 +1,6 @@
 //! The primal-dual method of Chambolle and Pock.
 
+use std::convert::Infallible;
 use std::mem;
 
 use super::balance::Balance;
@@ -11,7 +12,9 @@ use super::walk::{Finding, Method, Progress, walk};
 use crate::Error;
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
-use crate::step::linalg::{distance, dot, norm, norm_inf, random_signs, scale, subtract};
+use crate::step::linalg::{
+    distance, dot, largest_product, norm, norm_inf, random_signs, scale, subtract,
+};
 use crate::termination::certificates::{RelativeResidual, Residual};
 use crate::termination::penalized::Claim;
 
@@ -165,14 +168,11 @@ fn squared_norm(operator: &dyn Operator) -> Result<f64, Error> {
 /// About the length of each column of K, from products with random signs.
 fn column_sizes(operator: &dyn Operator) -> Vec<f64> {
     let (rows, columns) = operator.shape();
-    let (mut sizes, mut product) = (vec![0.0_f64; columns], vec![0.0; columns]);
-    for round in 0..4 {
-        operator.multiply_transposed(
-            &random_signs(round, std::iter::repeat_n(1.0, rows)),
-            &mut product,
-        );
-        sizes.iter_mut().zip(&product).for_each(|(size, entry)| *size = size.max(entry.abs()));
-    }
+    let Ok(sizes) = largest_product(&vec![1.0; rows], |y| {
+        let mut product = vec![0.0; columns];
+        operator.multiply_transposed(y, &mut product);
+        Ok::<_, Infallible>(product)
+    });
     sizes
 }
 

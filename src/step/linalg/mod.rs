@@ -7,6 +7,7 @@ mod cholesky;
 mod lu;
 mod matrix;
 mod qr;
+mod rows;
 mod sparse;
 mod sparse_cholesky;
 mod spectral;
@@ -14,17 +15,17 @@ mod symmetric;
 #[cfg(test)]
 mod tests;
 mod vector;
-pub(crate) mod wide;
 
 pub(crate) use cholesky::Cholesky;
-pub(crate) use lu::Lu;
+pub(crate) use lu::{Lu, least_pivot};
 pub(crate) use matrix::Matrix;
 pub(crate) use qr::Qr;
+pub(crate) use rows::Rows;
 pub(crate) use sparse::Sparse;
 pub(crate) use sparse_cholesky::SparseCholesky;
 pub(crate) use spectral::{Svd, SymmetricEigen};
 pub(crate) use symmetric::{ShiftedCholesky, Symmetric, symmetric_from_products};
 pub(crate) use vector::{
-    add_scaled, all_finite, axpy, axpy_dot, distance, dot, norm, norm_inf, random_signs, scale,
-    subtract, sum_pairs,
+    add_multiples, add_scaled, add_squares, all_finite, axpy, axpy_dot, distance, dot,
+    largest_product, norm, norm_inf, random_signs, scale, subtract, sum_pairs,
 };

@@ -1,107 +1,120 @@
 //! The sparse Cholesky factorization, analysed once and refactored often.
 
-use std::mem::MaybeUninit;
+use std::sync::Arc;
 
-use faer::dyn_stack::MemStack;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::{
-    LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
+    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
+    factorize_symbolic_cholesky,
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, Par, Side};
 
-use super::all_finite;
 use super::matrix::as_column;
+use super::{Sparse, all_finite};
 
-/// A + D = LLᵀ, in a fill-reducing order, for a sparse symmetric A and a diagonal D.
-#[derive(Debug)]
+/// P(A + D)Pᵀ = LLᵀ, in a fill-reducing order, for a sparse symmetric A and a diagonal D. Entries of
+/// A above the diagonal are ignored, and its diagonal may have gaps.
+///
+/// The analysis is kept while the pattern stays the same, and clones share it.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct SparseCholesky {
-    /// The lower triangle by rows, which is the upper by columns. Each row ends with its diagonal.
-    triangle: SymbolicSparseColMat<usize>,
-    /// For each entry of `triangle`, its place among the caller's values, if it has one.
-    sources: Vec<Option<usize>>,
-    entries: Vec<f64>,
-    symbolic: SymbolicCholesky<usize>,
+    is_simplicial: bool,
+    analysis: Option<Arc<Analysis>>,
     factor: Vec<f64>,
-    scratch: Vec<MaybeUninit<u8>>,
 }
 
-impl SparseCholesky {
-    /// Analyses a pattern compressed by rows, with sorted columns. Entries above the diagonal are
-    /// ignored and the diagonal may have gaps. `None` if the factor would not fit in memory.
-    pub(crate) fn analyze(row_starts: &[usize], column_indices: &[usize]) -> Option<Self> {
-        let n = row_starts.len().checked_sub(1)?;
+#[derive(Debug)]
+struct Analysis {
+    /// A's row starts and column indices.
+    pattern: (Vec<usize>, Vec<usize>),
+    /// The lower triangle by rows, which is the upper by columns. Each row ends with its diagonal.
+    triangle: SymbolicSparseColMat<usize>,
+    /// For each entry of `triangle`, its place among A's values, if it has one.
+    sources: Vec<Option<usize>>,
+    symbolic: SymbolicCholesky<usize>,
+}
+
+impl Analysis {
+    fn new(a: &Sparse, is_simplicial: bool) -> Option<Self> {
         let (mut starts, mut columns, mut sources) = (vec![0], Vec::new(), Vec::new());
-        for i in 0..n {
-            let mut row = row_starts[i]..row_starts[i + 1];
-            for place in row.clone().take_while(|&place| column_indices[place] < i) {
-                columns.push(column_indices[place]);
+        for i in 0..a.rows() {
+            let mut row = a.row_starts[i]..a.row_starts[i + 1];
+            for place in row.clone().take_while(|&place| a.indices[place] < i) {
+                columns.push(a.indices[place]);
                 sources.push(Some(place));
             }
             columns.push(i);
-            sources.push(row.find(|&place| column_indices[place] == i));
+            sources.push(row.find(|&place| a.indices[place] == i));
             starts.push(columns.len());
         }
-        let triangle = SymbolicSparseColMat::new_checked(n, n, starts, None, columns);
-        let symbolic = factorize_symbolic_cholesky(
-            triangle.as_ref(),
-            Side::Upper,
-            SymmetricOrdering::Amd,
-            Default::default(),
-        )
-        .ok()?;
-        let needed = symbolic
-            .factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default())
-            .or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
-        let mut factor = Vec::new();
-        factor.try_reserve_exact(symbolic.len_val()).ok()?;
-        let scratch = vec![MaybeUninit::uninit(); needed.unaligned_bytes_required()];
-        Some(Self {
-            entries: vec![0.0; sources.len()],
-            triangle,
-            sources,
-            symbolic,
-            factor,
-            scratch,
-        })
+        let triangle = SymbolicSparseColMat::new_checked(a.rows(), a.rows(), starts, None, columns);
+        let mut options = CholeskySymbolicParams::default();
+        if is_simplicial {
+            options.supernodal_flop_ratio_threshold = SupernodalThreshold::FORCE_SIMPLICIAL;
+        }
+        let order = SymmetricOrdering::Amd;
+        let symbolic =
+            factorize_symbolic_cholesky(triangle.as_ref(), Side::Upper, order, options).ok()?;
+        let pattern = (a.row_starts.clone(), a.indices.clone());
+        Some(Self { pattern, triangle, sources, symbolic })
+    }
+}
+
+impl SparseCholesky {
+    /// One that keeps L by single columns, for [`lower`](Self::lower).
+    pub fn simplicial() -> Self {
+        Self { is_simplicial: true, ..Self::default() }
     }
 
-    /// How many numbers the factor holds.
-    pub(crate) fn factor_len(&self) -> usize {
-        self.symbolic.len_val()
+    /// How many numbers a factor of A holds, or `None` if they would not fit in memory.
+    pub fn analyze(&mut self, a: &Sparse) -> Option<usize> {
+        let known = self.analysis.as_ref().map(|known| (&known.pattern.0, &known.pattern.1));
+        if known != Some((&a.row_starts, &a.indices)) {
+            self.analysis = Analysis::new(a, self.is_simplicial).map(Arc::new);
+        }
+        let len = self.analysis.as_ref()?.symbolic.len_val();
+        self.factor.clear();
+        self.factor.try_reserve_exact(len).ok().map(|()| len)
     }
 
-    /// Factors A + diag(`shift(i)`), with `values` in the order of the analysed pattern, and says
-    /// whether it is positive definite. Solve only after a success.
+    /// Factors A + diag(`shift(i)`), and says whether it is positive definite. Solve only after a
+    /// success.
     #[must_use]
-    pub(crate) fn factor(&mut self, values: &[f64], shift: impl Fn(usize) -> f64) -> bool {
-        for (entry, source) in self.entries.iter_mut().zip(&self.sources) {
-            *entry = source.map_or(0.0, |place| values[place]);
+    pub fn factor(&mut self, a: &Sparse, shift: impl Fn(usize) -> f64) -> bool {
+        let (Some(len), Some(analysis)) = (self.analyze(a), &self.analysis) else { return false };
+        let Analysis { triangle, sources, symbolic, .. } = &**analysis;
+        let mut entries: Vec<f64> =
+            sources.iter().map(|source| source.map_or(0.0, |place| a.values[place])).collect();
+        for (i, end) in triangle.col_ptr()[1..].iter().enumerate() {
+            entries[end - 1] += shift(i);
         }
-        for (i, end) in self.triangle.col_ptr()[1..].iter().enumerate() {
-            self.entries[end - 1] += shift(i);
-        }
-        all_finite(&self.entries) && self.factor_entries()
+        self.factor.resize(len, 0.0);
+        let (exactly, options) = Default::default();
+        let mut scratch = MemBuffer::new(symbolic.factorize_numeric_llt_scratch(Par::Seq, options));
+        let (matrix, stack) =
+            (SparseColMatRef::new(triangle.as_ref(), &entries), MemStack::new(&mut scratch));
+        let l = &mut self.factor;
+        all_finite(&entries)
+            && symbolic
+                .factorize_numeric_llt(l, matrix, Side::Upper, exactly, Par::Seq, stack, options)
+                .is_ok()
     }
 
-    fn factor_entries(&mut self) -> bool {
-        self.factor.resize(self.symbolic.len_val(), 0.0);
-        self.symbolic
-            .factorize_numeric_llt(
-                &mut self.factor,
-                SparseColMatRef::new(self.triangle.as_ref(), &self.entries),
-                Side::Upper,
-                Default::default(),
-                Par::Seq,
-                MemStack::new(&mut self.scratch),
-                Default::default(),
-            )
-            .is_ok()
-    }
-
-    /// x ← (LLᵀ)⁻¹x.
-    pub(crate) fn solve(&mut self, x: &mut [f64]) {
-        let stack = MemStack::new(&mut self.scratch);
-        let factor = LltRef::new(&self.symbolic, &self.factor);
+    /// x ← (A + D)⁻¹x.
+    pub fn solve(&self, x: &mut [f64]) {
+        let Some(Analysis { symbolic, .. }) = self.analysis.as_deref() else { return };
+        let mut scratch = MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
+        let (factor, stack) = (LltRef::new(symbolic, &self.factor), MemStack::new(&mut scratch));
         factor.solve_in_place_with_conj(Conj::No, as_column(x), Par::Seq, stack);
+    }
+
+    /// A simplicial L, each column with its diagonal first and its rows in order; and for each row
+    /// of A, its place in L.
+    pub fn lower(&self) -> Option<(SparseColMatRef<'_, usize, f64>, &[usize])> {
+        let symbolic = &self.analysis.as_ref()?.symbolic;
+        let SymbolicCholeskyRaw::Simplicial(structure) = symbolic.raw() else { return None };
+        Some((SparseColMatRef::new(structure.factor(), &self.factor), symbolic.perm()?.arrays().1))
     }
 }

@@ -1,13 +1,9 @@
 //! A symmetric matrix that is dense or sparse, and its shifted Cholesky factorization.
 
-use super::{Cholesky, Matrix, Sparse, SparseCholesky, dot};
+use super::{Cholesky, Matrix, Rows, Sparse, SparseCholesky, dot};
 
 /// A symmetric matrix with both triangles stored.
-#[derive(Debug, Clone)]
-pub(crate) enum Symmetric {
-    Dense(Matrix),
-    Sparse(Sparse),
-}
+pub(crate) type Symmetric = Rows;
 
 /// Writes an n × n matrix from its product with each unit vector, made symmetric.
 pub(crate) fn symmetric_from_products<E>(
@@ -30,30 +26,7 @@ pub(crate) fn symmetric_from_products<E>(
 
 impl Symmetric {
     pub(crate) fn order(&self) -> usize {
-        match self {
-            Self::Dense(matrix) => matrix.rows(),
-            Self::Sparse(matrix) => matrix.rows(),
-        }
-    }
-
-    /// The stored entries, row after row.
-    pub(crate) fn values_mut(&mut self) -> &mut [f64] {
-        match self {
-            Self::Dense(matrix) => matrix.as_mut_slice(),
-            Self::Sparse(matrix) => &mut matrix.values,
-        }
-    }
-
-    /// The column and value of each entry stored in row `i`.
-    pub(crate) fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> {
-        let (columns, values) = match self {
-            Self::Dense(matrix) => (None, matrix.row(i)),
-            Self::Sparse(matrix) => {
-                let span = matrix.row_starts[i]..matrix.row_starts[i + 1];
-                (Some(&matrix.indices[span.clone()]), &matrix.values[span])
-            }
-        };
-        values.iter().enumerate().map(move |(k, &value)| (columns.map_or(k, |c| c[k]), value))
+        self.rows()
     }
 
     pub(crate) fn diagonal(&self) -> impl Iterator<Item = f64> {
@@ -69,21 +42,9 @@ impl Symmetric {
         (0..self.order()).map(row_sum).fold(0.0, f64::max)
     }
 
-    /// out ← Ax.
-    pub(crate) fn apply(&self, x: &[f64], out: &mut [f64]) {
-        if let Self::Dense(matrix) = self {
-            return matrix.apply(x, out);
-        }
-        for (i, out) in out.iter_mut().enumerate() {
-            *out = self.row(i).map(|(j, value)| value * x[j]).sum();
-        }
-    }
-
     /// xᵀAx.
     pub(crate) fn quadratic_form(&self, x: &[f64]) -> f64 {
-        let mut product = vec![0.0; x.len()];
-        self.apply(x, &mut product);
-        dot(x, &product)
+        dot(x, &self.times(x))
     }
 
     /// The rows and columns `kept`, which are in increasing order.
@@ -103,14 +64,8 @@ impl Symmetric {
 
     /// A ← SAS, for S = diag(`scales`). Without scales it stays.
     pub(crate) fn scale(&mut self, scales: &[f64]) {
-        match self {
-            Self::Dense(matrix) => scales.iter().enumerate().for_each(|(i, row_scale)| {
-                matrix.row_mut(i).iter_mut().zip(scales).for_each(|(a, s)| *a = *a * row_scale * s);
-            }),
-            Self::Sparse(_) if scales.is_empty() => {}
-            Self::Sparse(matrix) => {
-                *matrix = std::mem::take(matrix).map(|i, j, a| a * scales[i] * scales[j]);
-            }
+        if !scales.is_empty() {
+            self.update(|i, j, a| a * scales[i] * scales[j]);
         }
     }
 
@@ -128,22 +83,18 @@ impl Symmetric {
 #[derive(Debug, Default)]
 pub(crate) struct ShiftedCholesky {
     dense: Cholesky,
-    /// With the pattern that was analysed.
-    sparse: Option<(Sparse, SparseCholesky)>,
+    sparse: SparseCholesky,
+    is_sparse: bool,
 }
 
 impl ShiftedCholesky {
     /// Factors A + shift·I, and says whether it is positive definite.
     #[must_use]
     pub(crate) fn factor(&mut self, a: &Symmetric, shift: f64) -> bool {
+        self.is_sparse = a.is_sparse();
         match a {
-            Symmetric::Dense(matrix) => {
-                self.sparse = None;
-                self.dense.factor(matrix, shift)
-            }
-            Symmetric::Sparse(matrix) => {
-                self.analyzed(matrix).is_some_and(|sparse| sparse.factor(&matrix.values, |_| shift))
-            }
+            Symmetric::Dense(matrix) => self.dense.factor(matrix, shift),
+            Symmetric::Sparse(matrix) => self.sparse.factor(matrix, |_| shift),
         }
     }
 
@@ -151,25 +102,12 @@ impl ShiftedCholesky {
     pub(crate) fn factor_len(&mut self, a: &Symmetric) -> Option<usize> {
         match a {
             Symmetric::Dense(matrix) => Some(matrix.as_slice().len() / 2),
-            Symmetric::Sparse(matrix) => Some(self.analyzed(matrix)?.factor_len()),
+            Symmetric::Sparse(matrix) => self.sparse.analyze(matrix),
         }
     }
 
     /// x ← (A + shift·I)⁻¹x, after a factorization that succeeded.
-    pub(crate) fn solve(&mut self, x: &mut [f64]) {
-        match &mut self.sparse {
-            Some((_, sparse)) => sparse.solve(x),
-            None => self.dense.solve(x),
-        }
-    }
-
-    fn analyzed(&mut self, matrix: &Sparse) -> Option<&mut SparseCholesky> {
-        let Sparse { row_starts, indices, .. } = matrix;
-        let fits =
-            |(known, _): &(Sparse, _)| known.row_starts == *row_starts && known.indices == *indices;
-        if !self.sparse.as_ref().is_some_and(fits) {
-            self.sparse = Some((matrix.clone(), SparseCholesky::analyze(row_starts, indices)?));
-        }
-        self.sparse.as_mut().map(|(_, sparse)| sparse)
+    pub(crate) fn solve(&self, x: &mut [f64]) {
+        if self.is_sparse { self.sparse.solve(x) } else { self.dense.solve(x) }
     }
 }

@@ -37,14 +37,27 @@ fn square_factorizations_solve() {
         let (mut by_cholesky, mut by_lu) = (a.times_vector(&x), a.times_vector(&x));
         let cholesky = Cholesky::new(&a).unwrap();
         cholesky.solve(&mut by_cholesky);
-        Lu::new(&a).unwrap().solve(&mut by_lu);
+        Lu::dense(n, a.as_slice()).unwrap().solve(&mut by_lu);
         assert_close(&by_cholesky, &x);
         assert_close(&by_lu, &x);
         assert_close(&[cholesky.log_determinant()], &[(n as f64 + 1.0).ln()]);
     }
     assert!(Cholesky::shifted(&laplacian(2), -1.5).is_none());
     assert!(Cholesky::shifted(&laplacian(2), f64::NAN).is_none());
-    assert!(Lu::new(&Matrix::from_vec(2, 2, vec![1.0; 4])).is_none());
+    assert!(Lu::dense(2, &[1.0; 4]).is_none());
+}
+
+#[test]
+fn lu_solves_with_rows_in_very_different_units() {
+    // Without scaling, the first row would give the pivot, and its first entry would be lost.
+    let a = [2.0, 2e20, 1.0, 1.0];
+    for lu in [Lu::dense(2, &a).unwrap(), Lu::sparse(&Sparse::from_dense(&a, 2)).unwrap()] {
+        let (mut x, mut y) = ([2e20, 2.0], [3.0, 5.0]);
+        lu.solve(&mut x);
+        assert_close(&x, &[1.0, 1.0]);
+        lu.solve_transposed(&mut y);
+        assert_close(&[1e20 * y[0], y[1]], &[1.0, 3.0]);
+    }
 }
 
 #[test]
@@ -87,9 +100,11 @@ fn qr_reproduces_matrices_of_every_shape_and_rank() {
 
 #[test]
 fn sparse_cholesky_fills_a_missing_diagonal_and_refactors() {
-    let mut cholesky = SparseCholesky::analyze(&[0, 1, 3, 4], &[1, 0, 2, 1]).unwrap();
-    assert!(!cholesky.factor(&[-1.0; 4], |_| 1.0));
-    assert!(cholesky.factor(&[-1.0; 4], |_| 2.0));
+    let a = Sparse::from_dense(&[0.0, -1.0, 0.0, -1.0, 0.0, -1.0, 0.0, -1.0, 0.0], 3);
+    let mut cholesky = SparseCholesky::default();
+    assert!(cholesky.factor(&Sparse::zeros(3, 3), |_| 1.0));
+    assert!(!cholesky.factor(&a, |_| 1.0));
+    assert!(cholesky.factor(&a, |_| 2.0));
     let mut x = [0.0, 0.0, 4.0];
     cholesky.solve(&mut x);
     assert_close(&x, &[1.0, 2.0, 3.0]);

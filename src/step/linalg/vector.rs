@@ -1,13 +1,24 @@
-//! Operations on vectors.
+//! Operations on vectors. Nothing is fused or reordered, so each instruction set gives the same bits.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x8};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Independent partial sums, so that a reduction vectorises and does not wait on one addition.
 const LANES: usize = 8;
 
+/// From this length, it pays to ask which instructions the processor has.
+const LONG: usize = 128;
+
+/// Does `work` on vectors of this length. Only what is inlined into it gets the wider instructions.
+#[inline(always)]
+fn vectorized<T>(length: usize, work: impl FnOnce() -> T) -> T {
+    if length < LONG { work() } else { dispatch!(Level::new(), _ => work()) }
+}
+
 /// Σ `term(aᵢ, bᵢ)`, added in a fixed order.
-#[inline]
+#[inline(always)]
 pub(crate) fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     debug_assert_eq!(a.len(), b.len());
     let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
@@ -27,14 +38,42 @@ pub(crate) fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) ->
 /// aᵀb.
 #[inline]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    sum_pairs(a, b, |a, b| a * b)
+    vectorized(
+        a.len(),
+        #[inline(always)]
+        || sum_pairs(a, b, |a, b| a * b),
+    )
 }
 
 /// y ← y + αx.
 #[inline]
 pub(crate) fn axpy(alpha: f64, x: &[f64], y: &mut [f64]) {
     debug_assert_eq!(x.len(), y.len());
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += alpha * x);
+    vectorized(x.len(), || y.iter_mut().zip(x).for_each(|(y, x)| *y += alpha * x));
+}
+
+/// y ← y + Σ αₖxₖ, in one pass over y.
+pub(crate) fn add_multiples<const K: usize>(alphas: [f64; K], xs: [&[f64]; K], y: &mut [f64]) {
+    let (blocks, rest) = y.as_chunks_mut::<LANES>();
+    let count = blocks.len();
+    for (alpha, x) in alphas.iter().zip(xs) {
+        axpy(*alpha, &x[count * LANES..], rest);
+    }
+    let xs = xs.map(|x| &x.as_chunks::<LANES>().0[..count]);
+    dispatch!(Level::new(), simd => {
+        for (at, y) in blocks.iter_mut().enumerate() {
+            let mut sum = f64x8::load_array_ref(simd, y);
+            for k in 0..K {
+                sum += f64x8::load_array_ref(simd, &xs[k][at]) * alphas[k];
+            }
+            sum.store_array(y);
+        }
+    });
+}
+
+/// y ← y + x², entry by entry.
+pub(crate) fn add_squares(x: &[f64], y: &mut [f64]) {
+    vectorized(x.len(), || y.iter_mut().zip(x).for_each(|(y, x)| *y += x * x));
 }
 
 /// y ← y + αx, and then yᵀz, in one pass over y.
@@ -133,4 +172,18 @@ pub(crate) fn random_signs(round: usize, entries: impl Iterator<Item = f64>) -> 
         1.0_f64.copysign(draw) - draw
     };
     entries.map(|entry| entry * weight()).collect()
+}
+
+/// An estimate from below of |A||v|: each entry's largest magnitude in four products with A, of `v`
+/// and of `v` with random signs.
+pub(crate) fn largest_product<E>(
+    v: &[f64],
+    mut multiply: impl FnMut(&[f64]) -> Result<Vec<f64>, E>,
+) -> Result<Vec<f64>, E> {
+    let mut largest: Vec<f64> = multiply(v)?.iter().map(|entry| entry.abs()).collect();
+    for round in 0..3 {
+        let product = multiply(&random_signs(round, v.iter().copied()))?;
+        largest.iter_mut().zip(product).for_each(|(most, entry)| *most = most.max(entry.abs()));
+    }
+    Ok(largest)
 }

@@ -136,7 +136,7 @@ impl<'j> FitJudge<'j> {
     }
 
     fn row_moves(&self, i: usize) -> bool {
-        self.model.jacobian.row(i).values.iter().any(|&slope| slope != 0.0)
+        self.model.jacobian.row(i).any(|(_, slope)| slope != 0.0)
     }
 
     /// `step_length` is that of the full step, in the norm of the trust region.

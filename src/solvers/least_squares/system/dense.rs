@@ -3,7 +3,6 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::normalized;
 use crate::problem::residuals::Linearization;
 use crate::step::linalg::{Cholesky, Matrix, Qr, dot};
 
@@ -123,7 +122,7 @@ impl Dense {
 
 /// Qᵀb from Jᵀb.
 fn rotate_gradient(r: &Matrix, model: &Linearization, gradient: &[f64]) -> Vec<f64> {
-    let mut rotated = normalized(model, gradient);
+    let mut rotated = model.normalized(gradient);
     r.solve_upper_transposed(&mut rotated);
     rotated
 }
@@ -139,11 +138,11 @@ fn rotate(q: &Qr, b: &[f64]) -> Vec<f64> {
 /// R as the Cholesky factor of JᵀJ, if J is tall and well conditioned. That
 /// takes one pass over J, where Householder's method takes one for each column.
 fn triangle_from_gram(model: &Linearization) -> Option<Matrix> {
-    let (m, n) = (model.jacobian.rows, model.jacobian.columns);
+    let (m, n) = (model.jacobian.rows(), model.jacobian.columns());
     if m < 16 * n || !model.norms.iter().all(|norm| (1e-140..1e140).contains(norm)) {
         return None;
     }
-    let jacobian = MatRef::from_row_major_slice(&model.jacobian.values, m, n);
+    let jacobian = MatRef::from_row_major_slice(model.jacobian.values(), m, n);
     let mut products = vec![0.0; n * n];
     let out = MatMut::from_column_major_slice_mut(&mut products, n, n);
     matmul(out, Accum::Replace, jacobian.transpose(), jacobian, 1.0, Par::Seq);

@@ -5,12 +5,12 @@ mod gram;
 mod sparse;
 
 use dense::Dense;
-pub(super) use gram::Gram;
+pub(super) use gram::gram;
 pub(crate) use gram::long_rows;
 use sparse::Sparse;
 
 use crate::problem::residuals::Linearization;
-use crate::step::linalg::dot;
+use crate::step::linalg::{SparseCholesky, dot};
 
 /// Minimizes ‖b + Jp‖² + Σ (penaltyⱼ pⱼ)² for one Jacobian and many penalties.
 ///
@@ -50,12 +50,12 @@ impl System {
             Some(Factors::Sparse(sparse)) => sparse.solve(model, b.unwrap_or(model.residuals())),
             None => vec![f64::NAN; penalties.len()],
         };
-        normalized(model, &step)
+        model.normalized(&step)
     }
 
     /// qᵀ(JᵀJ + diag(penalties²))⁻¹q; for a sparse Jacobian, an estimate.
     pub fn inverse_form(&mut self, model: &Linearization, penalties: &[f64], q: &[f64]) -> f64 {
-        let q = normalized(model, q);
+        let q = model.normalized(q);
         match self.factor(model, penalties) {
             Some(Factors::Dense(dense)) => dense.inverse_form(&q),
             Some(Factors::Sparse(sparse)) => sparse.inverse_form(&q),
@@ -82,12 +82,14 @@ impl System {
 
     fn factor(&mut self, model: &Linearization, penalties: &[f64]) -> Option<&mut Factors> {
         if !self.current {
-            self.factors = match (self.factors.take(), &model.jacobian.pattern) {
-                (_, None) => Dense::new(model).map(|dense| Factors::Dense(Box::new(dense))),
-                (Some(Factors::Sparse(last)), _) => {
-                    Sparse::new(model, Some(*last)).map(|sparse| Factors::Sparse(Box::new(sparse)))
-                }
-                _ => Sparse::new(model, None).map(|sparse| Factors::Sparse(Box::new(sparse))),
+            self.factors = if model.jacobian.is_sparse() {
+                let last = match self.factors.take() {
+                    Some(Factors::Sparse(last)) => last.cholesky,
+                    _ => SparseCholesky::default(),
+                };
+                Some(Factors::Sparse(Box::new(Sparse::new(model, last))))
+            } else {
+                Dense::new(model).map(|dense| Factors::Dense(Box::new(dense)))
             };
             self.current = true;
             self.penalties.clear();
@@ -107,9 +109,4 @@ impl System {
         }
         Some(factors)
     }
-}
-
-/// Each entry over the length of its column.
-fn normalized(model: &Linearization, vector: &[f64]) -> Vec<f64> {
-    vector.iter().zip(model.normalizers()).map(|(entry, factor)| entry * factor).collect()
 }

@@ -76,15 +76,14 @@ impl Analysis {
         let norms = jacobian.column_norms();
         let factors: Vec<f64> =
             norms.iter().map(|&n| if n > 0.0 { n.recip() } else { 0.0 }).collect();
-        let (m, n) = (jacobian.rows as f64, jacobian.columns as f64);
-        let (inverse, (rank, variances)) = if jacobian.pattern.is_none() || m * n * n <= DENSE_WORK
-        {
+        let (m, n) = (jacobian.rows() as f64, jacobian.columns() as f64);
+        let (inverse, (rank, variances)) = if !jacobian.is_sparse() || m * n * n <= DENSE_WORK {
             let inverse = DenseInverse::new(&jacobian.to_matrix(&factors), rank_tolerance)?;
             let summary = inverse.rank_and_variances();
             (Inverse::Dense(inverse), summary)
-        } else if jacobian.columns <= MOST_FILLED || long_rows(jacobian).is_empty() {
+        } else if jacobian.columns() <= MOST_FILLED || long_rows(jacobian).is_empty() {
             let inverse = SparseInverse::new(jacobian, &factors)?;
-            let summary = inverse.rank_and_variances();
+            let summary = inverse.rank_and_variances()?;
             (Inverse::Sparse(inverse), summary)
         } else {
             return None;
@@ -103,7 +102,7 @@ impl Analysis {
     fn column(&self, j: usize) -> Vec<f64> {
         match &self.inverse {
             Inverse::Dense(inverse) => inverse.column(j),
-            Inverse::Sparse(inverse) => inverse.column(j),
+            Inverse::Sparse(inverse) => inverse.column(j, self.norms.len()),
         }
     }
 }
@@ -139,7 +138,10 @@ impl Uncertainty {
     #[cfg(feature = "serde")]
     pub fn has_shape(&self, rows: usize, columns: usize) -> bool {
         self.fixed.len() == columns
-            && self.jacobian.as_ref().is_none_or(|jacobian| jacobian.has_shape(rows, columns))
+            && self
+                .jacobian
+                .as_ref()
+                .is_none_or(|jacobian| (jacobian.rows(), jacobian.columns()) == (rows, columns))
     }
 
     /// Discounts residuals that are zero whatever the parameters.
@@ -207,7 +209,7 @@ impl Uncertainty {
         let (analysis, noise) = (self.analysis()?, self.noise()?);
         let error = |i: usize| {
             let mut scaled = vec![0.0; self.fixed.len()];
-            for (j, slope) in gradients.row(i).entries() {
+            for (j, slope) in gradients.row(i) {
                 if slope != 0.0 && !self.fixed[j] {
                     scaled[j] = slope / analysis.norms[j];
                 }
@@ -218,7 +220,7 @@ impl Uncertainty {
                 variance => noise * variance.sqrt(),
             }
         };
-        Ok((0..gradients.rows).map(error).collect())
+        Ok((0..gradients.rows()).map(error).collect())
     }
 
     /// The s in s²(JᵀWJ)⁻¹. For the squared loss, s² = ‖r‖²/(m − rank). In general this

@@ -11,8 +11,9 @@ use crate::error::{check_finite, check_length};
 use crate::problem::{Objective, Supplies};
 use crate::run::Stop;
 use crate::solvers::proximal::operator::columns_of;
-use crate::step::linalg::wide::{add_multiples, add_squares, axpy, dot};
-use crate::step::linalg::{Cholesky, Matrix, all_finite, norm_inf};
+use crate::step::linalg::{
+    Cholesky, Matrix, add_multiples, add_squares, all_finite, axpy, dot, norm_inf,
+};
 
 /// A negative eigenvalue within this share of the largest entry, times n, is rounding.
 const SEMIDEFINITE: f64 = 1e-13;

@@ -11,7 +11,7 @@ use crate::run::Stop;
 use crate::solvers::proximal::composite::{Composite, Point};
 use crate::solvers::proximal::coordinates::Coordinates;
 use crate::solvers::proximal::walk::{Finding, Method, Progress};
-use crate::step::linalg::wide::{axpy, dot};
+use crate::step::linalg::{axpy, dot};
 use crate::termination::certificates;
 
 /// This many variables may join any working set, and a larger one may treble.
