@@ -2,6 +2,7 @@
 
 use std::io;
 use std::ops::Range;
+use std::path::Path;
 
 use plotters::prelude::*;
 
@@ -20,10 +21,19 @@ const COLOURS: [RGBColor; 6] = [
 /// Beyond this the span of an axis would overflow.
 const LARGEST: f64 = 1e300;
 
-pub(super) fn svg(chart: &Chart) -> io::Result<String> {
-    let mut document = String::new();
-    draw(chart, SVGBackend::with_string(&mut document, (800, 500))).map_err(io::Error::other)?;
-    Ok(document)
+impl Chart {
+    /// The chart as an SVG document.
+    pub fn to_svg(&self) -> io::Result<String> {
+        let mut document = String::new();
+        draw(self, SVGBackend::with_string(&mut document, (800, 500))).map_err(io::Error::other)?;
+        Ok(document)
+    }
+
+    /// Writes the chart to an SVG file, and makes its folder if need be.
+    pub fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
+        path.as_ref().parent().map_or(Ok(()), std::fs::create_dir_all)?;
+        std::fs::write(path, self.to_svg()?)
+    }
 }
 
 fn draw(chart: &Chart, backend: SVGBackend) -> Result<(), DrawingAreaErrorKind<io::Error>> {

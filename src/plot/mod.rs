@@ -13,9 +13,7 @@
 
 mod draw;
 
-use std::io;
 use std::ops::Range;
-use std::path::Path;
 
 use crate::Solution;
 
@@ -109,16 +107,5 @@ impl Chart {
     fn with(mut self, label: &str, mark: Mark, points: Vec<(f64, f64)>) -> Self {
         self.series.push(Series { label: label.into(), mark, points });
         self
-    }
-
-    /// The chart as an SVG document.
-    pub fn to_svg(&self) -> io::Result<String> {
-        draw::svg(self)
-    }
-
-    /// Writes the chart to an SVG file, and makes its folder if need be.
-    pub fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        path.as_ref().parent().map_or(Ok(()), std::fs::create_dir_all)?;
-        std::fs::write(path, self.to_svg()?)
     }
 }

@@ -97,7 +97,7 @@ impl<'a> BatchLoss<'a> {
         Self { batches, functions: RefCell::new(functions), buffers: RefCell::default() }
     }
 
-    /// Calls `action` with the function for these rows, its inputs, and room for its gradient.
+    /// Calls `action` with the function for these rows, its inputs, and space for its gradient.
     fn on<T>(
         &self,
         x: &[f64],
@@ -156,6 +156,15 @@ impl Objective for &BatchLoss<'_> {
     fn recordings(&self) -> usize {
         let calls: usize = self.functions.borrow().iter().map(|f| f.diagnostics().calls).sum();
         calls + self.batches.count() - 1
+    }
+
+    fn rounding_error(&mut self, x: &[f64]) -> Result<Option<f64>, Stop> {
+        let of_batch = |(rows, share): (_, f64)| {
+            Ok(Some(
+                share * self.on(x, rows, |function, inputs, _| function.rounding_error(inputs))?,
+            ))
+        };
+        self.in_order().map(of_batch).sum()
     }
 
     fn verify(&mut self, x: &[f64]) -> Result<Option<Verdict>, Error> {

@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::Problem;
+use super::{Problem, stencil};
 use crate::run::Stop;
 use crate::step::linalg::{axpy, dot, symmetric_from_products};
 
@@ -13,21 +13,6 @@ const MOST_REFINEMENTS: usize = 12;
 const RESOLVED: f64 = 1e3;
 /// A slope is level if the step that it calls for is below this share of the variable.
 const LEVEL: f64 = 1e-7;
-
-/// Scratch space, so that differences allocate once.
-#[derive(Debug, Default)]
-pub(super) struct Differences {
-    shifted: Vec<f64>,
-    gradient: Vec<f64>,
-    /// For each variable, the longest step that is not known to be too long.
-    longest: Vec<f64>,
-    /// For each variable, the step of the last gradient.
-    steps: Vec<f64>,
-    /// Whether the last gradient had an entry that rounding hides, though it may not be level.
-    rounded: bool,
-    /// A hand-written Hessian, and the point that it belongs to.
-    hessian: (Vec<f64>, Vec<f64>),
-}
 
 /// The parabola through three values along one variable.
 #[derive(Clone, Copy, Debug)]
@@ -45,12 +30,10 @@ impl Problem<'_> {
         self.supplies.hvp || self.supplies.hessian
     }
 
-    /// The size that variable `i` is first taken to have at `x`: at least the user's scale, or
-    /// else its start up to 1. Where rounding or truncation shows that wrong, steps adapt.
+    /// The size that variable `i` is first taken to have at `x`. Where rounding or truncation shows
+    /// that wrong, steps adapt.
     pub(crate) fn typical_size(&self, i: usize, x: f64) -> f64 {
-        let start = self.run.solution.start[i].abs();
-        let guess = if start.is_normal() { start.min(1.0) } else { 1.0 };
-        let size = x.abs().max(self.run.stated_scale(i).unwrap_or(guess));
+        let size = x.abs().max(self.run.start_size(i).least);
         self.differences
             .longest
             .get(i)
@@ -130,10 +113,10 @@ impl Problem<'_> {
     /// Starts from the step ∛ε·|x|. That shrinks while it leaves the objective's domain, and grows
     /// while rounding matters and outweighs truncation, as it does under a large offset.
     fn resolved_parabola(&mut self, x: &mut [f64], i: usize, value: f64) -> Result<Parabola, Stop> {
-        let (lower, upper) = self.run.bounds.of(i);
         let size = self.typical_size(i, x[i]);
-        let reach = x[i].abs().max(self.run.stated_scale(i).unwrap_or(1.0));
-        let mut longest = self.differences.longest[i].min((upper - lower) / 4.0).min(0.1 * reach);
+        let span = x[i].abs().max(self.run.start_size(i).greatest);
+        let mut longest =
+            self.differences.longest[i].min(self.run.bounds.width(i) / 4.0).min(0.1 * span);
         let step = longest.min(f64::EPSILON.cbrt() * size);
         let mut fit = self.parabola(x, i, value, step)?;
         for _ in 0..MOST_REFINEMENTS {
@@ -148,7 +131,7 @@ impl Problem<'_> {
         }
         while fit.step * STEP_RATIO <= longest
             && fit.rounding > fit.level(size).max(fit.slope.abs() / RESOLVED)
-            && fit.rounding > STEP_RATIO * fit.truncation(reach)
+            && fit.rounding > STEP_RATIO * fit.truncation(span)
         {
             let coarser = self.parabola(x, i, value, fit.step * STEP_RATIO)?;
             // Slopes that differ by more than rounding show that the longer step is too long.
@@ -167,19 +150,13 @@ impl Problem<'_> {
         value: f64,
         step: f64,
     ) -> Result<Parabola, Stop> {
-        let (centre, (lower, upper)) = (x[i], self.run.bounds.of(i));
-        let (multiples, amplification) = if centre - step < lower {
-            ([1.0, 2.0], 4.0)
-        } else if centre + step > upper {
-            ([-1.0, -2.0], 4.0)
-        } else {
-            ([1.0, -1.0], 1.0)
-        };
-        let ends = multiples.map(|multiple| (centre + multiple * step).clamp(lower, upper));
+        let (centre, bounds) = (x[i], self.run.bounds);
+        let mut nodes = stencil::nodes(centre, step, bounds.of(i));
+        let ends = [(); 2].map(|()| nodes.next().unwrap_or(centre));
         let [a, b] = ends.map(|end| end - centre);
-        if a == 0.0 || b == 0.0 || a == b {
+        if b == 0.0 || a == b {
             // Either the variable is as good as fixed, or the step has shrunk until it shows nothing.
-            let is_fixed = upper - lower <= 8.0 * f64::EPSILON * centre.abs();
+            let is_fixed = bounds.width(i) <= 8.0 * f64::EPSILON * centre.abs();
             let (slope, rounding) = if is_fixed { (0.0, 0.0) } else { (f64::NAN, f64::INFINITY) };
             return Ok(Parabola { step, slope, curvature: 0.0, rounding });
         }
@@ -189,9 +166,11 @@ impl Problem<'_> {
             *chord = (self.value(x)? - value) / (end - centre);
         }
         x[i] = centre;
-        let bend = (chords[1] - chords[0]) / (b - a);
+        let (slope, curvature) = stencil::parabola([a, b], chords);
+        // The weights of a one-sided formula are four times as large.
+        let amplification = if (a > 0.0) == (b > 0.0) { 4.0 } else { 1.0 };
         let rounding = amplification * f64::EPSILON * value.abs() / step;
-        Ok(Parabola { step, slope: chords[0] - a * bend, curvature: 2.0 * bend, rounding })
+        Ok(Parabola { step, slope, curvature, rounding })
     }
 
     /// From the Hessian if there is one, else from two gradients inside the box.
@@ -223,13 +202,13 @@ impl Problem<'_> {
         let bounds = self.run.bounds;
         let share =
             if self.supplies.gradient { f64::EPSILON.cbrt() } else { f64::EPSILON.powf(0.25) };
-        let width = |i: usize| bounds.of(i).1 - bounds.of(i).0;
+
         // A gradient from differences cannot change over less than their own step.
         let resolved = |i: usize| STEP_RATIO * self.differences.steps.get(i).unwrap_or(&0.0);
         let h = (0..x.len())
-            .filter(|&i| width(i) > 0.0)
+            .filter(|&i| bounds.width(i) > 0.0)
             .map(|i| {
-                (share * self.typical_size(i, x[i])).max(resolved(i)).min(0.5 * width(i))
+                (share * self.typical_size(i, x[i])).max(resolved(i)).min(0.5 * bounds.width(i))
                     / v[i].abs()
             })
             .fold(f64::INFINITY, f64::min);
@@ -275,8 +254,8 @@ impl Parabola {
         rise(self) > 0.5 * rise(longer) + RESOLVED * self.rounding * self.step
     }
 
-    /// A guess at the slope's truncation error, if the curvature changes over the distance `reach`.
-    fn truncation(self, reach: f64) -> f64 {
-        self.curvature.abs() * self.step * self.step / (6.0 * reach)
+    /// A guess at the slope's truncation error, if the curvature changes over the distance `span`.
+    fn truncation(self, span: f64) -> f64 {
+        self.curvature.abs() * self.step * self.step / (6.0 * span)
     }
 }

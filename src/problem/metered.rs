@@ -2,10 +2,9 @@
 
 use std::fmt;
 
-use super::differences::Differences;
-use super::{Minimize, Objective, Smoothness, Supplies};
+use super::{Objective, Smoothness, Supplies};
 use crate::Error;
-use crate::run::{Iterate, Run, Solution, Status, Stop, Verdict};
+use crate::run::{Iterate, Run, Stop, Verdict};
 use crate::step::linalg::{Sparse, all_finite};
 
 /// The objective as a solver sees it.
@@ -30,7 +29,22 @@ pub struct Problem<'a> {
     /// Whether the slopes of variables on a bound are taken from just inside it.
     pub(super) looks_inside: bool,
     /// A stop that came from the objective, which may belong to an enclosing run.
-    interruption: Option<Stop>,
+    pub(super) interruption: Option<Stop>,
+}
+
+/// What finite differences keep between calls, with scratch space so that they allocate once.
+#[derive(Debug, Default)]
+pub(super) struct Differences {
+    pub shifted: Vec<f64>,
+    pub gradient: Vec<f64>,
+    /// For each variable, the longest step that is not known to be too long.
+    pub longest: Vec<f64>,
+    /// For each variable, the step of the last gradient.
+    pub steps: Vec<f64>,
+    /// Whether the last gradient had an entry that rounding hides, though it may not be level.
+    pub rounded: bool,
+    /// A hand-written Hessian, and the point that it belongs to.
+    pub hessian: (Vec<f64>, Vec<f64>),
 }
 
 impl<'a> AsMut<Run<'a>> for Problem<'a> {
@@ -66,7 +80,7 @@ impl<'a> Problem<'a> {
         if !all_finite(x) {
             return Ok(f64::INFINITY);
         }
-        self.charge()?;
+        self.run.charge_all(self.cost)?;
         let value = self.call(|objective| objective.value(x))?;
         self.admit(x, value)
     }
@@ -77,10 +91,8 @@ impl<'a> Problem<'a> {
         let n = self.run.solution.x.len();
         let mut done = 0;
         while done < values.len() {
-            self.run.check_budgets()?;
-            let end = values.len().min(done.saturating_add(self.run.evaluations_left()));
+            let end = done + self.run.charge_batch(values.len() - done)?;
             let (points, values) = (&points[done * n..end * n], &mut values[done..end]);
-            self.run.solution.evaluations += values.len();
             self.call(|objective| objective.values(points, values))?;
             for (x, value) in points.chunks_exact(n).zip(values) {
                 *value = self.admit(x, *value)?;
@@ -98,7 +110,7 @@ impl<'a> Problem<'a> {
         }
         let at_start = !self.run.has_started();
         let value = if self.supplies.gradient {
-            self.charge()?;
+            self.run.charge_all(self.cost)?;
             let value = self.call(|objective| objective.gradient(x, gradient))?;
             let value = self.admit(x, value)?;
             if self.looks_inside {
@@ -168,13 +180,6 @@ impl<'a> Problem<'a> {
         self.second_order(|objective| objective.rounding_error(x))
     }
 
-    fn charge(&mut self) -> Result<(), Stop> {
-        if self.run.evaluations_left() < self.cost {
-            return Err(Status::MaxEvaluations.into());
-        }
-        (0..self.cost).try_for_each(|_| self.run.charge())
-    }
-
     /// Second derivatives cost no evaluation, unless they have to record the closure.
     fn second_order<T>(
         &mut self,
@@ -225,26 +230,24 @@ impl<'a> Problem<'a> {
 
     /// Calls the real closure, unless that would be one call more than allowed.
     pub(crate) fn verify(&mut self, x: &[f64]) -> Result<Option<Verdict>, Error> {
-        let allowed =
-            self.run.settings.max_evaluations.is_none_or(|most| self.objective.recordings() < most);
-        let verdict = if allowed { self.objective.verify(x)? } else { None };
-        Ok(verdict.map(|verdict| Verdict { value: verdict.value + self.penalty, ..verdict }))
+        let may_call = |problem: &Self| problem.run.may_call(problem.objective.recordings());
+        let verdict = if may_call(self) { self.objective.verify(x)? } else { None };
+        let Some(verdict) = verdict else { return Ok(None) };
+        // Replay rounds differently. Where terms cancel that can be all there is of the value, and it
+        // must not be taken for a change in the function.
+        let value = verdict.value + self.penalty;
+        let change = (value - self.run.solution.value).abs();
+        if change > f64::EPSILON.sqrt() * value.abs()
+            && may_call(self)
+            && self
+                .objective
+                .rounding_error(x)
+                .is_ok_and(|most| most.is_some_and(|most| change <= 100.0 * most))
+        {
+            self.run.solution.value = value;
+        }
+        Ok(Some(Verdict { value, ..verdict }))
     }
-}
-
-/// Runs a solver, with its own settings, as one step of another run.
-///
-/// The objective draws on that run's budgets (a [`Problem`] is itself an
-/// objective), and any stop that it raises is passed on to end that run.
-pub(crate) fn solve_inner(
-    solver: &impl Minimize,
-    objective: &mut dyn Objective,
-    x0: &[f64],
-) -> Result<Solution, Stop> {
-    let mut problem = Problem::new(Run::new(solver, x0)?, objective);
-    let solution =
-        crate::run::solve(&mut problem, |problem, x| solver.solve(problem, x), |_, _| Ok(None));
-    problem.interruption.map_or_else(|| Ok(solution?), Err)
 }
 
 impl Objective for Problem<'_> {

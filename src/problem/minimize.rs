@@ -6,7 +6,7 @@ use super::objective::BlackBox;
 use super::{HandWritten, Objective, Problem, recorded};
 use crate::Error;
 use crate::autodiff::Var;
-use crate::run::{self, Ending, Observed, Progress, Run, Solution, Solver};
+use crate::run::{self, Ending, Observed, Progress, Run, Solution, Solver, Stop};
 
 /// A solver for a single objective.
 ///
@@ -76,6 +76,20 @@ pub(crate) fn minimize(
 ) -> Result<Solution, Error> {
     let mut problem = Problem::new(Run::new(solver, x0)?, objective);
     run::solve(&mut problem, |problem, x| solver.solve(problem, x), Problem::verify)
+}
+
+/// Runs a solver, with its own settings, as one step of another run.
+///
+/// The objective draws on that run's budgets (a [`Problem`] is itself an
+/// objective), and any stop that it raises is passed on to end that run.
+pub(crate) fn solve_inner(
+    solver: &impl Minimize,
+    objective: &mut dyn Objective,
+    x0: &[f64],
+) -> Result<Solution, Stop> {
+    let mut problem = Problem::new(Run::new(solver, x0)?, objective);
+    let solution = run::solve(&mut problem, |problem, x| solver.solve(problem, x), |_, _| Ok(None));
+    problem.interruption.map_or_else(|| Ok(solution?), Err)
 }
 
 impl<S: Minimize, F: FnMut(&Progress) -> ControlFlow<()>> Minimize for Observed<S, F> {

@@ -13,12 +13,12 @@ mod point;
 pub(crate) mod recorded;
 pub(crate) mod residuals;
 pub(crate) mod shards;
+mod stencil;
 
 pub(crate) use curvature::check_dense;
 pub use hand_written::HandWritten;
 pub use metered::Problem;
-pub(crate) use metered::solve_inner;
 pub use minimize::Minimize;
-pub(crate) use minimize::minimize;
+pub(crate) use minimize::{minimize, solve_inner};
 pub(crate) use objective::{BlackBox, Objective, Smoothness, Supplies};
 pub use point::Point;

@@ -4,7 +4,8 @@ use std::fmt;
 use std::time::Instant;
 
 use super::{
-    Bounds, Iterate, Progress, Record, Settings, Solution, Solver, Stall, Status, Stop, Verdict,
+    Bounds, Iterate, Progress, Record, Settings, Solution, Solver, Stall, StartSize, Status, Stop,
+    Verdict,
 };
 use crate::Error;
 use crate::error::{check_entries, check_finite, check_length, check_limits};
@@ -140,18 +141,44 @@ impl<'a> Run<'a> {
         !self.solution.start_value.is_nan()
     }
 
+    /// What the start of the run shows of a variable's size.
+    pub(crate) fn start_size(&self, index: usize) -> StartSize {
+        self.settings.start_size(index, self.solution.start[index])
+    }
+
     pub(crate) fn evaluations_left(&self) -> usize {
-        self.settings
-            .max_evaluations
-            .unwrap_or(usize::MAX)
-            .saturating_sub(self.solution.evaluations)
+        self.settings.evaluations_left(self.solution.evaluations)
+    }
+
+    /// Whether a closure that has been called this often may be called again, to check an answer.
+    pub(crate) fn may_call(&self, calls: usize) -> bool {
+        self.settings.evaluations_left(calls) > 0
     }
 
     /// Pays for one evaluation, or stops the run.
     pub(crate) fn charge(&mut self) -> Result<(), Stop> {
-        self.check_budgets()?;
-        self.solution.evaluations += 1;
+        self.charge_all(1)
+    }
+
+    /// Pays for all of these evaluations, or for none and stops the run.
+    pub(crate) fn charge_all(&mut self, count: usize) -> Result<(), Stop> {
+        if self.evaluations_left() < count {
+            return Err(Status::MaxEvaluations.into());
+        }
+        self.check_time()?;
+        self.solution.evaluations += count;
         Ok(())
+    }
+
+    /// Pays for as many of the `wanted` evaluations as may go side by side, and returns their number.
+    /// Under a time limit that is one for each thread, so that the clock is read in between.
+    pub(crate) fn charge_batch(&mut self, wanted: usize) -> Result<usize, Stop> {
+        let most = match self.settings.max_time {
+            Some(_) => self.settings.threads.unwrap_or_else(rayon::current_num_threads),
+            None => wanted,
+        };
+        let count = wanted.min(most).min(self.evaluations_left()).max(1);
+        self.charge_all(count).map(|()| count)
     }
 
     /// Stops the run unless there is time left, and an evaluation.
@@ -163,15 +190,16 @@ impl<'a> Run<'a> {
     }
 
     pub(crate) fn check_time(&self) -> Result<(), Stop> {
-        let late = self
-            .settings
-            .max_time
-            .is_some_and(|most| self.has_started() && self.started.elapsed() >= most);
-        self.stop_if(late, Status::MaxTime)
+        if self.is_late(1.0) { Err(Status::MaxTime.into()) } else { Ok(()) }
     }
 
-    fn stop_if(&self, wish: bool, status: Status) -> Result<(), Stop> {
-        if self.any_stops.map_or(wish, |any| any(wish)) { Err(status.into()) } else { Ok(()) }
+    /// Whether this share of `max_time` has passed, for any process that shares the run.
+    pub(crate) fn is_late(&self, share: f64) -> bool {
+        self.on_any_rank(self.has_started() && self.settings.is_late(self.started, share))
+    }
+
+    fn on_any_rank(&self, holds: bool) -> bool {
+        self.any_stops.map_or(holds, |any| any(holds))
     }
 
     /// Keeps the point if it is the best so far, and says whether it is. The
@@ -221,8 +249,9 @@ impl<'a> Run<'a> {
         }
         self.highest = self.highest.max(point.value);
         if !self.announced {
-            let change = point.optimality.filter(|slope| slope.is_finite()).unwrap_or(0.0)
-                * point.x.iter().fold(1.0, |size, x| x.abs().max(size));
+            let sizes = (0..point.x.len()).map(|i| self.start_size(i).greatest);
+            let slope = point.optimality.filter(|slope| slope.is_finite()).unwrap_or(0.0);
+            let change = slope * sizes.fold(0.0, f64::max);
             self.scale = self.solution.start_value.abs().max(change);
         }
         if self.scale == 0.0 {
@@ -240,7 +269,9 @@ impl<'a> Run<'a> {
             }
             return Err(Status::Converged(test).into());
         }
-        self.stop_if(stopped, Status::Stopped)?;
+        if self.on_any_rank(stopped) {
+            return Err(Status::Stopped.into());
+        }
         if point.violation <= self.feasible && self.counts_as_unbounded(point.value) {
             return Err(Status::Unbounded.into());
         }
@@ -300,12 +331,11 @@ impl<'a> Run<'a> {
         if step_tolerance.or(value_tolerance).is_none() || last_x == point.x {
             return Ok(());
         }
+        let scale = |i: usize| self.settings.scales.as_ref().map_or(1.0, |scales| scales[i]);
         let within = |tolerance: f64| {
-            point
-                .x
-                .iter()
-                .zip(&*last_x)
-                .all(|(x, last)| (x - last).abs() <= tolerance * (1.0 + x.abs()))
+            let is_short =
+                |(i, x): (usize, &f64)| (x - last_x[i]).abs() <= tolerance * (scale(i) + x.abs());
+            point.x.iter().enumerate().all(is_short)
         };
         if !last_x.is_empty() && step_tolerance.is_some_and(within) {
             return Err(Stall::SmallStep.into());
@@ -341,8 +371,7 @@ impl<'a> Run<'a> {
     pub(super) fn accept(&mut self, verdict: Verdict) -> bool {
         let best = &mut self.solution;
         // A value near zero is what is left of terms as large as those at the start.
-        let start = best.start_value.abs();
-        let rounding = f64::EPSILON.sqrt() * (best.value.abs() + start.min(1.0)) + 1e-13 * start;
+        let rounding = f64::EPSILON.sqrt() * best.value.abs() + 1e-13 * best.start_value.abs();
         let unchanged = verdict.replay_agrees && (verdict.value - best.value).abs() <= rounding;
         best.value = verdict.value;
         best.optimality = best.optimality.filter(|_| unchanged);
@@ -360,6 +389,12 @@ impl<'a> Run<'a> {
         #[cfg(feature = "tracing")]
         tracing::info!(%status, iterations = solution.iterations, value = solution.value, "finished");
         Solution { status, elapsed: self.started.elapsed(), ..solution }
+    }
+}
+
+impl<'a> AsMut<Run<'a>> for Run<'a> {
+    fn as_mut(&mut self) -> &mut Self {
+        self
     }
 }
 

@@ -6,8 +6,10 @@
 mod bounds;
 mod ledger;
 mod observer;
+mod report;
 mod settings;
 mod solution;
+mod solver;
 mod status;
 
 use std::convert::Infallible;
@@ -16,59 +18,19 @@ use std::ops::ControlFlow;
 pub(crate) use bounds::{Bounds, Limits};
 pub use ledger::Run;
 pub use observer::{Observed, Progress};
-pub use settings::{Bounded, Seeded, Settings, Solver};
+pub use report::Iterate;
+pub(crate) use report::Verdict;
+pub use settings::Settings;
+pub(crate) use settings::StartSize;
 pub(crate) use solution::Digits;
 pub use solution::{KktResiduals, Record, Solution};
+pub use solver::{Bounded, Seeded, Solver};
 pub use status::{Stall, Status, Stop, Test};
 
 use crate::Error;
 
 /// What an algorithm returns: it runs until something stops it.
 pub type Ending = Result<Infallible, Stop>;
-
-/// What the loop needs to know of a solver's state.
-#[derive(Clone, Copy, Debug)]
-#[must_use]
-pub struct Iterate<'a> {
-    x: &'a [f64],
-    value: f64,
-    optimality: Option<f64>,
-    violation: f64,
-    passed: Option<Test>,
-    is_ranked: bool,
-}
-
-impl<'a> Iterate<'a> {
-    /// A feasible point and the objective's value there.
-    pub fn new(x: &'a [f64], value: f64) -> Self {
-        Self { x, value, optimality: None, violation: 0.0, passed: None, is_ranked: false }
-    }
-
-    /// Adds the solver's measure of the distance from optimality.
-    pub fn optimality(self, optimality: f64) -> Self {
-        Self { optimality: Some(optimality), ..self }
-    }
-
-    /// Adds the largest violation of a constraint.
-    pub fn violation(self, violation: f64) -> Self {
-        Self { violation, ..self }
-    }
-
-    /// Ends the run as converged if `test` holds at this point.
-    pub fn converged_if(self, holds: bool, test: Test) -> Self {
-        self.judged(self.passed.or(holds.then_some(test)))
-    }
-
-    /// Adds the judge's finding.
-    pub(crate) fn judged(self, passed: Option<Test>) -> Self {
-        Self { passed, ..self }
-    }
-
-    /// Keeps the loop from comparing this point with the best, as the solver has done so.
-    pub(crate) fn ranked(self) -> Self {
-        Self { is_ranked: true, ..self }
-    }
-}
 
 /// The loop: assesses the state, applies the stopping tests and budgets, tells
 /// the observer, and takes a step.
@@ -99,14 +61,6 @@ pub(crate) fn iterate_until<'a, P: AsMut<Run<'a>>, S, B>(
         let next = assess(problem, state)?;
         problem.as_mut().checkpoint(next, true)?;
     }
-}
-
-/// The outcome of calling the user's closures at the point about to be returned.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Verdict {
-    pub value: f64,
-    /// Whether they are still the functions that were being replayed.
-    pub replay_agrees: bool,
 }
 
 /// A closure that is never the same twice must not restart the run for ever.

@@ -5,8 +5,6 @@ use std::fmt;
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 
-use super::{Bounded, Seeded, Settings, Solver};
-
 /// What an observer sees.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -25,7 +23,7 @@ pub struct Progress<'a> {
     pub evaluations: usize,
 }
 
-/// A solver with an observer; see [`Solver::observer`].
+/// A solver with an observer; see [`Solver::observer`](super::Solver::observer).
 ///
 /// The observer is kept out of the solver so that it can borrow, while solvers
 /// stay plain data that can be cloned and sent to other threads.
@@ -33,7 +31,7 @@ pub struct Progress<'a> {
 #[must_use]
 pub struct Observed<S, F> {
     pub(crate) solver: S,
-    observer: RefCell<F>,
+    pub(super) observer: RefCell<F>,
 }
 
 impl<S, F> Observed<S, F> {
@@ -41,27 +39,6 @@ impl<S, F> Observed<S, F> {
         Self { solver, observer: RefCell::new(observer) }
     }
 }
-
-impl<S: Solver, F: FnMut(&Progress) -> ControlFlow<()>> Solver for Observed<S, F> {
-    fn settings(&self) -> &Settings {
-        self.solver.settings()
-    }
-
-    fn settings_mut(&mut self) -> &mut Settings {
-        self.solver.settings_mut()
-    }
-
-    fn observe(&self, progress: &Progress) -> ControlFlow<()> {
-        let inner = self.solver.observe(progress);
-        // An observer that runs its own solver is not told of that run.
-        self.observer.try_borrow_mut().map_or(inner, |mut observer| observer(progress))?;
-        inner
-    }
-}
-
-impl<S: Bounded, F: FnMut(&Progress) -> ControlFlow<()>> Bounded for Observed<S, F> {}
-
-impl<S: Seeded, F: FnMut(&Progress) -> ControlFlow<()>> Seeded for Observed<S, F> {}
 
 impl<S: fmt::Debug, F> fmt::Debug for Observed<S, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

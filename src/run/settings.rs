@@ -1,15 +1,12 @@
-//! The settings that solvers share, and the traits that carry them.
+//! The settings that solvers share.
 
-use std::io::Write;
-use std::ops::ControlFlow;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use super::{Observed, Progress, observer};
 use crate::Error;
 use crate::autodiff::Replay;
 use crate::error::{check_non_negative, check_setting};
 
-/// The shared settings, which a solver holds and the methods of [`Solver`] change.
+/// The shared settings, which a solver holds and the methods of [`Solver`](super::Solver) change.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Settings {
     pub(crate) tolerance: Option<f64>,
@@ -27,7 +24,40 @@ pub struct Settings {
     pub(crate) seed: u64,
 }
 
+/// What is known of a variable's size before a run has shown anything. With the user's scale, all
+/// three are that. Otherwise |x₀| is likely, but values alone cannot tell small units from a start
+/// near zero, nor large ones from an offset. So the size may be anywhere between |x₀| and 1.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StartSize {
+    /// For tolerances and first differences, which are safe if they are too fine.
+    pub least: f64,
+    /// `None` for a start at zero.
+    pub likely: Option<f64>,
+    /// For how far to look, which is safe if it is too far.
+    pub greatest: f64,
+}
+
 impl Settings {
+    pub(crate) fn start_size(&self, i: usize, start: f64) -> StartSize {
+        if let Some(scales) = &self.scales {
+            return StartSize { least: scales[i], likely: Some(scales[i]), greatest: scales[i] };
+        }
+        let size = start.abs();
+        let least = if size > f64::MIN_POSITIVE.sqrt() { size.min(1.0) } else { 1.0 };
+        StartSize { least, likely: (size > 0.0).then_some(size), greatest: size.max(1.0) }
+    }
+
+    pub(crate) fn evaluations_left(&self, spent: usize) -> usize {
+        self.max_evaluations.unwrap_or(usize::MAX).saturating_sub(spent)
+    }
+
+    /// Whether this share of `max_time` has passed since a run `started`.
+    pub(crate) fn is_late(&self, started: Instant, share: f64) -> bool {
+        let is_past =
+            |most: Duration| started.elapsed().as_secs_f64() >= share * most.as_secs_f64();
+        self.max_time.is_some_and(is_past)
+    }
+
     pub(super) fn check(&self) -> Result<(), Error> {
         check_non_negative("tolerance", self.tolerance.unwrap_or(0.0))?;
         check_non_negative("step_tolerance", self.step_tolerance.unwrap_or(0.0))?;
@@ -39,168 +69,5 @@ impl Settings {
             "at least 1, for the start",
         )?;
         check_setting("threads", 0.0, self.threads != Some(0), "at least 1")
-    }
-
-    /// For a `solver` that neither measures steps by the variables' sizes nor changes its units.
-    pub(crate) fn refuse_scales(&self, solver: &str) -> Result<(), Error> {
-        match self.scales {
-            Some(_) => {
-                Err(Error::invalid(format!("{solver} has no use for `scales`"), "leave them out"))
-            }
-            None => Ok(()),
-        }
-    }
-}
-
-/// The settings of every solver. They are checked when a run starts.
-pub trait Solver: Sized {
-    /// The settings that this solver holds.
-    fn settings(&self) -> &Settings;
-
-    /// The same, to change them.
-    fn settings_mut(&mut self) -> &mut Settings;
-
-    /// Tells the observers of an iteration.
-    #[doc(hidden)]
-    fn observe(&self, _progress: &Progress) -> ControlFlow<()> {
-        ControlFlow::Continue(())
-    }
-
-    /// A limit on the family's measure of optimality, such as the gradient. It is a condition of
-    /// convergence besides the judge's own, which `docs/convergence.md` states.
-    #[must_use]
-    fn tolerance(mut self, tolerance: f64) -> Self {
-        self.settings_mut().tolerance = Some(tolerance);
-        self
-    }
-
-    /// Each variable's typical size. A step counts as negligible beside that, and solvers measure
-    /// the variables in those units. By default sizes come from the curvature, the box and the start.
-    ///
-    /// ```
-    /// use thalweg::prelude::*;
-    ///
-    /// let f = |x: &[Var]| (x[0] - 1.0).powi(2) + (x[1] / 1e9 - 1.0).powi(2);
-    /// let solution = Lbfgs::new().scales(&[1.0, 1e9]).minimize_autodiff(f, &[0.0, 0.0])?;
-    /// assert!(solution.converged() && (solution.x[1] / 1e9 - 1.0).abs() < 1e-7);
-    /// # Ok::<(), thalweg::Error>(())
-    /// ```
-    #[must_use]
-    fn scales(mut self, scales: &[f64]) -> Self {
-        self.settings_mut().scales = Some(scales.to_vec());
-        self
-    }
-
-    /// Also ends the run at a step that moves no variable by more than
-    /// `tolerance · (1 + |xᵢ|)`. A short step proves nothing about optimality, so
-    /// the status is [`Stall::SmallStep`](crate::Stall::SmallStep). Off by default.
-    #[must_use]
-    fn step_tolerance(mut self, tolerance: f64) -> Self {
-        self.settings_mut().step_tolerance = Some(tolerance);
-        self
-    }
-
-    /// Also ends the run at a step that changes the value by at most
-    /// `tolerance · |f|`, with [`Stall::SmallDecrease`](crate::Stall::SmallDecrease).
-    /// Off by default.
-    #[must_use]
-    fn value_tolerance(mut self, tolerance: f64) -> Self {
-        self.settings_mut().value_tolerance = Some(tolerance);
-        self
-    }
-
-    /// The most iterations; 10,000 unless the solver says otherwise.
-    #[must_use]
-    fn max_iterations(mut self, iterations: usize) -> Self {
-        self.settings_mut().max_iterations = Some(iterations);
-        self
-    }
-
-    /// The most evaluations of the objective, with or without its gradient. Each
-    /// point of a finite difference counts. Your closure is never called more often.
-    #[must_use]
-    fn max_evaluations(mut self, evaluations: usize) -> Self {
-        self.settings_mut().max_evaluations = Some(evaluations);
-        self
-    }
-
-    /// The most time. It is checked between evaluations, after the first.
-    #[must_use]
-    fn max_time(mut self, time: Duration) -> Self {
-        self.settings_mut().max_time = Some(time);
-        self
-    }
-
-    /// The most threads; by default, all of rayon's. The result has the same bits for any number.
-    #[must_use]
-    fn threads(mut self, threads: usize) -> Self {
-        self.settings_mut().threads = Some(threads);
-        self
-    }
-
-    /// The most bytes for a recording; see [`Function::memory_limit`](crate::Function::memory_limit).
-    #[must_use]
-    fn memory_limit(mut self, bytes: usize) -> Self {
-        self.settings_mut().memory_limit = Some(bytes);
-        self
-    }
-
-    /// When recordings are replayed in place of calling your closures.
-    #[must_use]
-    fn replay(mut self, replay: Replay) -> Self {
-        self.settings_mut().replay = replay;
-        self
-    }
-
-    /// Whether to keep a [`Record`](crate::Record) of each iteration in the solution.
-    #[must_use]
-    fn history(mut self, keep: bool) -> Self {
-        self.settings_mut().history = keep;
-        self
-    }
-
-    /// Calls `observer` at the start and after each iteration; `Break` ends the
-    /// run. Put it after the settings that only this solver has.
-    fn observer<F: FnMut(&Progress) -> ControlFlow<()>>(self, observer: F) -> Observed<Self, F> {
-        Observed::new(self, observer)
-    }
-
-    /// Writes a row for each iteration. If writing fails the table ends, and the run goes on.
-    fn table(self, writer: impl Write) -> Observed<Self, impl FnMut(&Progress) -> ControlFlow<()>> {
-        self.observer(observer::table(writer))
-    }
-
-    /// Shows the iterations and the value on an indicatif progress bar.
-    #[cfg(feature = "progress")]
-    fn progress_bar(
-        self,
-        bar: indicatif::ProgressBar,
-    ) -> Observed<Self, impl FnMut(&Progress) -> ControlFlow<()>> {
-        self.observer(move |progress| {
-            bar.set_position(progress.iteration as u64);
-            bar.set_message(format!("f = {:.6e}", progress.value));
-            ControlFlow::Continue(())
-        })
-    }
-}
-
-/// A solver that can keep to a box.
-pub trait Bounded: Solver {
-    /// Keeps `lower ≤ x ≤ upper` in every evaluation. Limits may be infinite,
-    /// equal limits fix a variable, and a start outside is projected.
-    #[must_use]
-    fn bounds(mut self, lower: &[f64], upper: &[f64]) -> Self {
-        self.settings_mut().bounds = Some((lower.to_vec(), upper.to_vec()));
-        self
-    }
-}
-
-/// A solver that uses chance.
-pub trait Seeded: Solver {
-    /// The seed, 0 by default. Runs with one seed are identical.
-    #[must_use]
-    fn seed(mut self, seed: u64) -> Self {
-        self.settings_mut().seed = seed;
-        self
     }
 }

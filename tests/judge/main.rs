@@ -1,6 +1,7 @@
 //! "Converged" means the same in any units, and in every family.
 
 mod constrained;
+mod families;
 mod fits;
 mod proximal;
 mod roster;

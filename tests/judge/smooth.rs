@@ -218,13 +218,9 @@ fn a_run_that_is_cut_short_names_a_variable() {
 
 #[test]
 fn a_solver_that_cannot_use_scales_refuses_them() {
-    let wolfe = FrankWolfe::new(prox::L2Ball::new(1.0)).scales(&[1.0]);
     let genetic = Nsga2::new().bounds(&[0.0], &[1.0]).scales(&[1.0]);
-    let errors = [
-        wolfe.minimize_autodiff(|x| x[0], &[0.0]).unwrap_err(),
-        genetic.minimize_autodiff(|x| vec![x[0], -x[0]], &[0.5]).unwrap_err(),
-    ];
-    assert!(errors.iter().all(|error| error.to_string().contains("no use for `scales`")));
+    let error = genetic.minimize_autodiff(|x| vec![x[0], -x[0]], &[0.5]).unwrap_err();
+    assert!(error.to_string().contains("no use for `scales`"));
 }
 
 #[test]

@@ -171,6 +171,20 @@ fn budgets_hold_on_every_rank_though_some_record_more() {
 }
 
 #[test]
+fn a_kink_on_one_rank_is_seen_by_all() {
+    // On x ≥ 0 the sum is x² − x/4. At the tie, its slope seems to point out of the box.
+    let found = shared(on_ranks(|group| {
+        let f = |x: &[Var]| match group.rank {
+            0 => 0.75 * x[0],
+            1 => x[0] * x[0],
+            _ => -x[0].max(0.0),
+        };
+        Lbfgs::new().bounds(&[0.0], &[5.0]).across(group).minimize_autodiff(f, &[0.0])
+    }));
+    assert!(found.converged() && (found.x[0] - 0.125).abs() < 1e-6, "{found}");
+}
+
+#[test]
 fn one_ranks_clock_or_observer_stops_all() {
     let f = |x: &[Var]| (x[0] - 9.0).cosh();
     let late = shared(on_ranks(|group| {

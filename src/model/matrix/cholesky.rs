@@ -24,6 +24,21 @@ pub struct Cholesky<S = f64> {
     shared: Shared,
 }
 
+impl<S: Scalar> Matrix<S> {
+    /// The factorization A = LLᵀ of a symmetric matrix, of which only the lower triangle is read.
+    ///
+    /// Its results are NaN unless A is positive definite to working precision.
+    #[must_use]
+    #[track_caller]
+    pub fn cholesky(&self) -> Cholesky<S> {
+        if self.is_square("a Cholesky factor") {
+            Cholesky::new(self)
+        } else {
+            Cholesky::new(&Self::undefined(self.columns, self.columns))
+        }
+    }
+}
+
 impl<S: Scalar> Cholesky<S> {
     #[track_caller]
     pub(super) fn new(a: &Matrix<S>) -> Self {

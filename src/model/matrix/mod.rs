@@ -12,13 +12,13 @@ mod structure;
 
 use std::any::Any;
 use std::fmt;
-use std::ops::{Add, Index, IndexMut, Mul, Sub};
+use std::ops::{Add, Index, IndexMut, Sub};
 use std::sync::Arc;
 
 pub use cholesky::Cholesky;
-use structure::Structure;
+use structure::{Structure, constants};
 
-use crate::autodiff::{Error, Scalar, as_constant, fail};
+use crate::autodiff::{Error, Scalar, fail};
 
 /// A dense matrix inside an objective.
 ///
@@ -120,19 +120,6 @@ impl<S: Scalar> Matrix<S> {
         solve::solve(Structure::General, self.rows, &self.entries, &Default::default(), b)
     }
 
-    /// The factorization A = LLᵀ of a symmetric matrix, of which only the lower triangle is read.
-    ///
-    /// Its results are NaN unless A is positive definite to working precision.
-    #[must_use]
-    #[track_caller]
-    pub fn cholesky(&self) -> Cholesky<S> {
-        if self.is_square("a Cholesky factor") {
-            Cholesky::new(self)
-        } else {
-            Cholesky::new(&Self::undefined(self.columns, self.columns))
-        }
-    }
-
     fn is_square(&self, purpose: &str) -> bool {
         if self.rows != self.columns {
             let problem = format!("{purpose} was asked of a {} matrix", self.shape());
@@ -171,20 +158,6 @@ impl<S: Scalar> Matrix<S> {
     }
 }
 
-impl Matrix {
-    /// The product of this matrix of data with one of variables. The data are not copied.
-    #[must_use]
-    #[track_caller]
-    pub fn times<S: Scalar>(&self, other: &Matrix<S>) -> Matrix<S> {
-        product::product(self, other)
-    }
-}
-
-/// The plain numbers, if none depends on a variable.
-fn constants<S: Scalar>(numbers: &[S]) -> Option<Vec<f64>> {
-    numbers.iter().map(|&number| as_constant(number)).collect()
-}
-
 impl<S: Scalar> Index<(usize, usize)> for Matrix<S> {
     type Output = S;
 
@@ -199,24 +172,6 @@ impl<S: Scalar> IndexMut<(usize, usize)> for Matrix<S> {
             Some(at) => &mut Arc::make_mut(&mut self.entries)[at],
             None => &mut self.outside[1],
         }
-    }
-}
-
-impl<S: Scalar> Mul<&Matrix<S>> for &Matrix<S> {
-    type Output = Matrix<S>;
-
-    #[track_caller]
-    fn mul(self, other: &Matrix<S>) -> Matrix<S> {
-        product::product(self, other)
-    }
-}
-
-impl<S: Scalar> Mul<&[S]> for &Matrix<S> {
-    type Output = Vec<S>;
-
-    #[track_caller]
-    fn mul(self, x: &[S]) -> Vec<S> {
-        Arc::unwrap_or_clone(product::product(self, &Matrix::from_slice(x.len(), 1, x)).entries)
     }
 }
 

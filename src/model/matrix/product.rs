@@ -1,5 +1,6 @@
 //! C = AB, with Ā = C̄Bᵀ and B̄ = AᵀC̄.
 
+use std::ops::Mul;
 use std::sync::Arc;
 
 use faer::linalg::matmul::matmul;
@@ -8,8 +9,35 @@ use faer::{Accum, MatMut, MatRef, Par};
 use super::Matrix;
 use crate::autodiff::{Block, Error, Order, Scalar, Sparsity, as_constant, fail};
 
+impl Matrix {
+    /// The product of this matrix of data with one of variables. The data are not copied.
+    #[must_use]
+    #[track_caller]
+    pub fn times<S: Scalar>(&self, other: &Matrix<S>) -> Matrix<S> {
+        product(self, other)
+    }
+}
+
+impl<S: Scalar> Mul<&Matrix<S>> for &Matrix<S> {
+    type Output = Matrix<S>;
+
+    #[track_caller]
+    fn mul(self, other: &Matrix<S>) -> Matrix<S> {
+        product(self, other)
+    }
+}
+
+impl<S: Scalar> Mul<&[S]> for &Matrix<S> {
+    type Output = Vec<S>;
+
+    #[track_caller]
+    fn mul(self, x: &[S]) -> Vec<S> {
+        Arc::unwrap_or_clone(product(self, &Matrix::from_slice(x.len(), 1, x)).entries)
+    }
+}
+
 #[track_caller]
-pub(super) fn product<A: Scalar + Into<S>, S: Scalar>(a: &Matrix<A>, b: &Matrix<S>) -> Matrix<S> {
+fn product<A: Scalar + Into<S>, S: Scalar>(a: &Matrix<A>, b: &Matrix<S>) -> Matrix<S> {
     if a.columns != b.rows {
         let problem = format!("a {} matrix was multiplied by a {} one", a.shape(), b.shape());
         fail(Error::invalid(problem, "give the first as many columns as the second has rows"));

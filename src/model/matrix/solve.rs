@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use super::constants;
 use super::factor::{Factored, Shared};
 use super::lower::unrolled_cholesky;
-use super::structure::{Structure, packed};
+use super::structure::{Structure, constants, packed};
 use crate::autodiff::{Block, Error, Order, Scalar, Sparsity, fail, select};
 use crate::step::linalg::least_pivot;
 

@@ -2,6 +2,8 @@
 
 use faer::{Mat, MatRef};
 
+use crate::autodiff::{Scalar, as_constant};
+
 /// Entries are listed row by row: all of them, or those of a lower triangle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Structure {
@@ -11,6 +13,11 @@ pub(super) enum Structure {
     Lower,
     /// The transpose of the triangle that is listed.
     Upper,
+}
+
+/// The plain numbers, if none depends on a variable.
+pub(super) fn constants<S: Scalar>(numbers: &[S]) -> Option<Vec<f64>> {
+    numbers.iter().map(|&number| as_constant(number)).collect()
 }
 
 /// Where (i, j) is listed in a lower triangle.

@@ -1,6 +1,7 @@
 //! A Jacobian from values alone.
 
 use super::{Jacobian, Residuals, Sample};
+use crate::problem::stencil;
 use crate::run::Stop;
 use crate::step::linalg::{distance, norm};
 
@@ -29,8 +30,7 @@ impl Residuals<'_> {
         let mut jacobian = Jacobian::dense(at.residuals.len(), n, Vec::new())?;
         self.difference_sizes.resize(n, 0.0);
         for j in 0..n {
-            let (lower, upper) = self.limits.of(j);
-            if lower < upper {
+            if !self.limits.is_equality(j) {
                 let column = self.resolved_column(at, j)?;
                 jacobian.values_mut()[j..]
                     .iter_mut()
@@ -49,8 +49,7 @@ impl Residuals<'_> {
     }
 
     fn starting_size(&self, j: usize) -> f64 {
-        let start = self.run.solution.start[j];
-        self.run.stated_scale(j).unwrap_or(if start == 0.0 { 1.0 } else { start.abs() })
+        self.run.start_size(j).likely.unwrap_or(1.0)
     }
 
     /// A column from a step that is long enough to show above the residuals' rounding.
@@ -59,7 +58,7 @@ impl Residuals<'_> {
         if size == 0.0 {
             size = self.starting_size(j);
         }
-        let longest = self.starting_size(j).max(1.0);
+        let longest = self.run.start_size(j).greatest;
         loop {
             let h = f64::EPSILON.cbrt() * size;
             let column = self.column(at, j, h)?;
@@ -96,16 +95,12 @@ impl Residuals<'_> {
     /// The slope at `x` of the parabola through three points: one on each side,
     /// or both on one side where a bound or the edge of the domain is near.
     fn column(&mut self, at: &Sample, j: usize, h: f64) -> Result<Column, Stop> {
-        let (lower, upper) = self.limits.of(j);
-        let h = h.min((upper - lower) / 4.0);
+        let h = h.min(self.limits.width(j) / 4.0);
         let mut chords: Vec<(f64, Vec<f64>)> = Vec::new();
-        for offset in [h, -h, 2.0 * h, -2.0 * h] {
-            let mut x = at.x.clone();
-            x[j] += offset;
-            let run = x[j] - at.x[j];
+        for node in stencil::nodes(at.x[j], h, self.limits.of(j)) {
+            let (mut x, run) = (at.x.clone(), node - at.x[j]);
+            x[j] = node;
             if chords.len() < 2
-                && run != 0.0
-                && (lower..=upper).contains(&x[j])
                 && let Some(Sample { residuals, .. }) = self.sample(x)?
             {
                 let slopes = residuals.iter().zip(&at.residuals).map(|(a, b)| (a - b) / run);
@@ -116,7 +111,11 @@ impl Residuals<'_> {
         let slopes: Vec<f64> = match chords.as_slice() {
             [(a, first), (b, second)] if a != b => {
                 bend = distance(first, second);
-                first.iter().zip(second).map(|(p, q)| (b * p - a * q) / (b - a)).collect()
+                first
+                    .iter()
+                    .zip(second)
+                    .map(|(&p, &q)| stencil::parabola([*a, *b], [p, q]).0)
+                    .collect()
             }
             [(_, only), ..] => only.clone(),
             [] => vec![f64::NAN; at.residuals.len()],

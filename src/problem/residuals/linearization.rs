@@ -1,8 +1,29 @@
 //! The Gauss-Newton model at a point, and its noise level.
 
 use super::column_sums::ColumnSums;
-use super::{Jacobian, Loss, Sample};
+use super::{Jacobian, Loss};
+use crate::run::Solution;
 use crate::step::linalg::{all_finite, axpy};
+
+/// A point with its residuals and their total loss, all finite.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sample {
+    pub x: Vec<f64>,
+    pub residuals: Vec<f64>,
+    pub value: f64,
+}
+
+impl Sample {
+    /// Gives up the residuals, and makes sure that the solution is at their
+    /// point. It can differ only by having a value within rounding of this one.
+    pub fn settle(&mut self, solution: &mut Solution) -> Vec<f64> {
+        if solution.x != self.x {
+            solution.x.clone_from(&self.x);
+            (solution.value, solution.optimality) = (self.value, None);
+        }
+        std::mem::take(&mut self.residuals)
+    }
+}
 
 /// The model ½‖r + Jp‖² of the loss after a step p, up to a constant.
 ///

@@ -1,8 +1,8 @@
 //! Residuals, charged to a run's budgets.
 
-use super::{Jacobian, Linearization, Loss, Source};
+use super::{Jacobian, Linearization, Loss, Sample, Source};
 use crate::Error;
-use crate::run::{Iterate, Limits, Run, Solution, Stall, Status, Stop, Verdict};
+use crate::run::{Iterate, Limits, Run, Stall, Status, Stop, Verdict};
 use crate::step::in_box::InBox;
 use crate::step::linalg::{all_finite, norm};
 
@@ -10,26 +10,6 @@ use crate::step::linalg::{all_finite, norm};
 const LARGE: usize = 1 << 15;
 /// The most entries of a Jacobian that is taken by differences without being asked for.
 const MOST_DIFFERENCES: usize = 1 << 26;
-
-/// A point with its residuals and their total loss, all finite.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Sample {
-    pub x: Vec<f64>,
-    pub residuals: Vec<f64>,
-    pub value: f64,
-}
-
-impl Sample {
-    /// Gives up the residuals, and makes sure that the solution is at their
-    /// point. It can differ only by having a value within rounding of this one.
-    pub fn settle(&mut self, solution: &mut Solution) -> Vec<f64> {
-        if solution.x != self.x {
-            solution.x.clone_from(&self.x);
-            (solution.value, solution.optimality) = (self.value, None);
-        }
-        std::mem::take(&mut self.residuals)
-    }
-}
 
 /// Residuals as a solver sees them.
 ///
@@ -294,7 +274,7 @@ impl<'a> Residuals<'a> {
 
     /// Calls the real closure, unless that would be one call more than allowed.
     pub fn verify(&mut self, x: &[f64]) -> Result<Option<Verdict>, Error> {
-        if self.run.settings.max_evaluations.is_some_and(|most| self.source.recordings() >= most) {
+        if !self.run.may_call(self.source.recordings()) {
             return Ok(None);
         }
         Ok(self.source.verify(x)?.map(|(residuals, replay_agrees)| {

@@ -11,7 +11,7 @@ mod source;
 
 pub use hand_written::HandWrittenResiduals;
 pub(crate) use jacobian::Jacobian;
-pub(crate) use linearization::Linearization;
+pub(crate) use linearization::{Linearization, Sample};
 pub use loss::Loss;
-pub(crate) use metered::{Residuals, Sample};
+pub(crate) use metered::Residuals;
 pub(crate) use source::{BlackBox, Recorded, Source, values_and_jacobian};

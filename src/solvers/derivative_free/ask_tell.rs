@@ -83,7 +83,7 @@ impl AskTell {
     /// is the start. Until they are told, asking again gives the same points.
     pub fn ask(&mut self) -> Option<Vec<Vec<f64>>> {
         let left = self.evaluations_left();
-        let late = self.settings.max_time.is_some_and(|most| self.started.elapsed() >= most);
+        let late = self.settings.is_late(self.started, 1.0);
         let done = self.settings.max_iterations.is_some_and(|most| self.iterations >= most);
         if self.finished || late || done || left == 0 {
             return None;
@@ -159,7 +159,7 @@ impl AskTell {
     }
 
     fn evaluations_left(&self) -> usize {
-        self.settings.max_evaluations.unwrap_or(usize::MAX).saturating_sub(self.evaluations)
+        self.settings.evaluations_left(self.evaluations)
     }
 
     fn check_points(&self, points: &[Vec<f64>]) -> Result<(), Error> {

@@ -1,7 +1,5 @@
 //! The last stretch of a global search, by gradients.
 
-use std::time::Instant;
-
 use super::inner::{adopt, descend_or_stay, quasi_newton};
 use super::reduced::{Minimum, ReducedObjective};
 use super::space::Sample;
@@ -23,8 +21,8 @@ pub(super) struct Polisher {
     /// A polish is due when no more evaluations than this are left.
     reserve: usize,
     full_reserve: usize,
-    /// When the run began, until the polish before `max_time` is done.
-    started: Option<Instant>,
+    /// Whether the polish before `max_time` is still to come.
+    awaits_deadline: bool,
     /// The last point polished, and what came of it.
     last: Option<(Vec<f64>, Minimum)>,
 }
@@ -40,7 +38,7 @@ impl Polisher {
             local: enabled.unwrap_or(true).then_some(local),
             reserve,
             full_reserve: reserve,
-            started: Some(Instant::now()),
+            awaits_deadline: true,
             last: None,
         })
     }
@@ -57,12 +55,11 @@ impl Polisher {
         }
         let run = &reduced.problem.run;
         let last_iteration = run.settings.max_iterations.unwrap_or(run.default_iterations);
-        let is_late = |started: &mut Instant| {
-            run.settings.max_time.is_some_and(|most| started.elapsed() >= most.mul_f64(LATE))
-        };
+        let is_late = self.awaits_deadline && run.is_late(LATE);
+        self.awaits_deadline &= !is_late;
         if run.evaluations_left() < self.reserve + evaluations
             || run.solution.iterations + 1 == last_iteration
-            || self.started.take_if(is_late).is_some()
+            || is_late
         {
             let found = self.polish(reduced, best.clone())?;
             // The search gets back what the polish left, and may yet find a better basin.

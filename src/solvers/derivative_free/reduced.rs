@@ -24,14 +24,6 @@ pub(crate) fn default_iterations(run: &mut Run, iterations: usize) {
     run.default_iterations = if has_budget(run.settings) { usize::MAX } else { iterations };
 }
 
-/// How many of `count` points to evaluate between looks at the clock.
-pub(crate) fn batch_size(settings: &Settings, count: usize) -> usize {
-    match settings.max_time {
-        Some(_) => settings.threads.unwrap_or_else(rayon::current_num_threads),
-        None => count.max(1),
-    }
-}
-
 /// A point where a search ended, and the test that it passed, if any.
 #[derive(Clone, Debug)]
 pub(super) struct Minimum {
@@ -80,10 +72,9 @@ impl<'p, 'a> ReducedObjective<'p, 'a> {
             Self { problem, space, tolerance, constrained: None, embedded: Vec::new() };
         let start = reduced.sample(space.start.clone())?;
         if space.dimension() == 0 {
-            let only = Minimum { sample: start, test: Some(ONLY_POINT), optimality: Some(0.0) };
-            let report = reduced.report(Outcome::Converged(only))?;
-            let Err(stop) = reduced.repeat_from(report, |_| Ok(Outcome::Searching(None)));
-            return Err(stop);
+            let x = space.embed(&[]);
+            let only = Iterate::new(&x, start.value).optimality(0.0).judged(Some(ONLY_POINT));
+            return Err(reduced.problem.run.conclude(only));
         }
         Ok((reduced, start))
     }
@@ -104,12 +95,9 @@ impl<'p, 'a> ReducedObjective<'p, 'a> {
             return points.into_iter().map(|x| self.sample(x)).collect();
         }
         let mut values = vec![0.0; points.len()];
-        let size = batch_size(self.problem.run.settings, points.len());
-        for (points, values) in points.chunks(size).zip(values.chunks_mut(size)) {
-            self.embedded.clear();
-            points.iter().for_each(|x| self.space.append_embedded(x, &mut self.embedded));
-            self.problem.values(&self.embedded, values)?;
-        }
+        self.embedded.clear();
+        points.iter().for_each(|x| self.space.append_embedded(x, &mut self.embedded));
+        self.problem.values(&self.embedded, &mut values)?;
         Ok(Sample::zip(points, values))
     }
 
@@ -125,29 +113,31 @@ impl<'p, 'a> ReducedObjective<'p, 'a> {
     }
 
     /// Repeats `advance`, one iteration each time, until something ends the run.
-    pub fn repeat(&mut self, advance: impl FnMut(&mut Self) -> Result<Outcome, Stop>) -> Ending {
-        let report = self.report(Outcome::Searching(None))?;
-        self.repeat_from(report, advance)
-    }
-
-    fn repeat_from(
+    pub fn repeat(
         &mut self,
-        mut report: Report,
         mut advance: impl FnMut(&mut Self) -> Result<Outcome, Stop>,
     ) -> Ending {
+        let mut report = self.report(Outcome::Searching(None))?;
+        let mut before_gain = report.x.clone();
         let ending = iterate(
             self,
             &mut report,
             |_, report| Ok(report.iterate()),
             |reduced, report| {
                 let outcome = advance(reduced)?;
-                *report = reduced.report(outcome)?;
+                let last = std::mem::replace(report, reduced.report(outcome)?);
+                if last.x != report.x {
+                    before_gain = last.x;
+                }
                 Ok(())
             },
         );
         // A budget that ends an iteration halfway should not lose the diameter.
         let solution = &mut self.problem.run.solution;
         solution.optimality = solution.optimality.or(report.optimality);
+        if !matches!(ending, Err(Stop::Status(Status::Stalled(_)))) {
+            self.problem.run.objection = self.space.describe_gain(&before_gain, &report.x);
+        }
         ending
     }
 

@@ -6,7 +6,7 @@ use rand_distr::StandardNormal;
 
 use crate::Error;
 use crate::error::{check_positive, check_setting};
-use crate::run::{Limits, Run};
+use crate::run::{Limits, Run, StartSize};
 pub(super) use crate::termination::polling::Sample;
 
 /// The generator of every search. Its stream is the same on every platform.
@@ -46,8 +46,7 @@ pub(crate) struct Space {
     /// The index of each free variable among all.
     free: Vec<usize>,
     whole_start: Vec<f64>,
-    /// The user's scale for each free variable; empty for none.
-    scales: Vec<f64>,
+    sizes: Vec<StartSize>,
 }
 
 impl Space {
@@ -55,8 +54,8 @@ impl Space {
         let free: Vec<usize> = (0..x0.len()).filter(|&i| !run.bounds.is_equality(i)).collect();
         let bounds = free.iter().map(|&i| run.bounds.of(i)).collect();
         let start = free.iter().map(|&i| x0[i]).collect();
-        let scales = free.iter().filter_map(|&i| run.stated_scale(i)).collect();
-        Self { bounds, start, scales, free, whole_start: x0.to_vec() }
+        let sizes = free.iter().map(|&i| run.settings.start_size(i, x0[i])).collect();
+        Self { bounds, start, sizes, free, whole_start: x0.to_vec() }
     }
 
     /// For a solver that draws points from the whole box.
@@ -143,17 +142,12 @@ impl Space {
     /// The extent of the region to explore: the box, or without one the size of the start.
     pub fn extent(&self, i: usize) -> f64 {
         let width = self.bounds.width(i);
-        if width.is_finite() { width } else { 2.0 * self.start_size(i) }
-    }
-
-    /// The user's scale. Without one, a start may be small by accident, so at least 1.
-    fn start_size(&self, i: usize) -> f64 {
-        self.scales.get(i).copied().unwrap_or(self.start[i].abs().max(1.0))
+        if width.is_finite() { width } else { 2.0 * self.sizes[i].greatest }
     }
 
     /// Whether nothing shows the size of this variable.
     pub fn is_unsized(&self, i: usize) -> bool {
-        self.start[i] == 0.0 && self.scales.is_empty() && self.bounds.width(i).is_infinite()
+        self.sizes[i].likely.is_none() && self.bounds.width(i).is_infinite()
     }
 
     /// The user's first step, or else a share of the extent; never over half the box.
@@ -168,7 +162,7 @@ impl Space {
         let mut steps = self.steps(given, 0.25)?;
         if given.is_none() {
             for (i, step) in steps.iter_mut().enumerate() {
-                *step = step.min(LOCAL_EXTENT * self.start_size(i));
+                *step = step.min(LOCAL_EXTENT * self.sizes[i].greatest);
             }
         }
         Ok(steps)
@@ -176,9 +170,7 @@ impl Space {
 
     /// What tolerances on variable `i` are relative to. A small start or box shows small units.
     pub fn size(&self, i: usize, x: f64) -> f64 {
-        let start = self.start[i].abs();
-        let unit = if start > f64::MIN_POSITIVE.sqrt() { start.min(1.0) } else { 1.0 };
-        x.abs().max(self.scales.get(i).copied().unwrap_or(unit)).min(self.bounds.width(i))
+        x.abs().max(self.sizes[i].least).min(self.bounds.width(i))
     }
 
     /// The largest relative change of a variable in a step from `x`.
@@ -190,6 +182,17 @@ impl Space {
     pub fn separation(&self, centre: &[f64], other: &[f64]) -> f64 {
         let difference = |i: usize| (other[i] - centre[i]).abs() / self.size(i, centre[i]);
         (0..self.dimension()).map(difference).fold(0.0, f64::max)
+    }
+
+    /// A note on the variable that moved most, for its size, between two of the user's points.
+    pub fn describe_gain(&self, from: &[f64], to: &[f64]) -> Option<String> {
+        let moves = self.free.iter().enumerate().filter(|&(_, &j)| from[j] != to[j]);
+        let shares = moves.map(|(i, &j)| (j, (to[j] - from[j]).abs() / self.size(i, to[j])));
+        let (j, _) = shares.max_by(|a, b| a.1.total_cmp(&b.1))?;
+        Some(format!(
+            "The search had not ended. Its last gain moved x[{j}] by {:.1e}.",
+            to[j] - from[j]
+        ))
     }
 
     /// The largest relative difference of a variable between any two samples.

@@ -2,7 +2,16 @@
 
 use std::cmp::Ordering;
 
-use super::ParetoPoint;
+/// A point and the value of each objective there.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct ParetoPoint {
+    /// The variables.
+    pub x: Vec<f64>,
+    /// The objectives' values.
+    pub values: Vec<f64>,
+}
 
 /// Whether `a` is nowhere worse than `b`.
 pub(super) fn covers(a: &[f64], b: &[f64]) -> bool {

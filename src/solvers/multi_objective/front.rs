@@ -3,22 +3,12 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::ParetoPoint;
 use super::hypervolume::hypervolume;
 use crate::Error;
 use crate::error::{check_finite, check_length};
 use crate::run::{Digits, Record, Status};
 use crate::step::linalg::distance;
-
-/// A point and the value of each objective there.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-#[non_exhaustive]
-pub struct ParetoPoint {
-    /// The variables.
-    pub x: Vec<f64>,
-    /// The objectives' values.
-    pub values: Vec<f64>,
-}
 
 /// The best trade-offs of a run, and how the run ended. Print it for a short report.
 #[derive(Clone, Debug, PartialEq)]

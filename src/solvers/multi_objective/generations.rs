@@ -6,6 +6,7 @@ use super::ParetoPoint;
 use super::dominance::fronts;
 use super::front::{extent, spans};
 use super::objectives::Objectives;
+use crate::Error;
 use crate::run::{Ending, Stall};
 use crate::solvers::derivative_free::breeding::{Breeding, Rates};
 use crate::solvers::derivative_free::reduced::default_iterations;
@@ -44,7 +45,10 @@ pub(super) fn evolve<D: Diversity>(
     space.check_population(size)?;
     let breeding = Breeding::new(rates, &space, D::CROSSOVER_INDEX, 0.0)?;
     default_iterations(&mut objectives.run, DEFAULT_GENERATIONS);
-    objectives.run.settings.refuse_scales("a genetic solver for several objectives")?;
+    if objectives.run.settings.scales.is_some() {
+        let problem = format!("`{}` judges no convergence, and has no use for `scales`", D::SOLVER);
+        return Err(Error::invalid(problem, "leave them out").into());
+    }
     let mut rng = Rng::seed_from_u64(objectives.run.seed());
     let mut earlier = Vec::new();
     objectives.repeat(|objectives| {
@@ -82,10 +86,10 @@ pub(super) fn evolve<D: Diversity>(
 
 /// The fewest fronts that hold `size` points.
 fn leading_fronts(pool: Vec<ParetoPoint>, size: usize) -> Vec<Vec<ParetoPoint>> {
-    let mut active = 0;
+    let mut taken = 0;
     let needed = |front: &Vec<ParetoPoint>| {
-        active += front.len();
-        active - front.len() < size
+        taken += front.len();
+        taken - front.len() < size
     };
     fronts(pool).into_iter().take_while(needed).collect()
 }

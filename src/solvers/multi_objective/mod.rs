@@ -28,7 +28,8 @@ mod objectives;
 mod scalarization;
 mod tracer;
 
-pub use front::{Front, ParetoPoint};
+pub use dominance::ParetoPoint;
+pub use front::Front;
 pub use prelude::*;
 
 pub(crate) mod prelude {

@@ -11,7 +11,7 @@ use crate::problem::Smoothness;
 use crate::problem::recorded::{self, VectorClosure};
 use crate::run::{Ending, Iterate, Run, Stop, iterate};
 use crate::solvers::derivative_free::parallel::map_shared;
-use crate::solvers::derivative_free::reduced::batch_size;
+
 use crate::step::linalg::all_finite;
 
 /// The user's closure.
@@ -116,10 +116,7 @@ impl<'a> Objectives<'a> {
         let mut rest = points;
         while let Some(next) = rest.first() {
             let batch = if let Source::Shared(f) = self.source {
-                self.run.check_budgets()?;
-                let size = batch_size(self.run.settings, rest.len());
-                let size = size.min(rest.len()).min(self.run.evaluations_left());
-                self.run.solution.evaluations += size;
+                let size = self.run.charge_batch(rest.len())?;
                 map_shared(&rest[..size], self.run.settings.threads, |x| f(x))
             } else {
                 vec![self.values(next)?]
@@ -168,11 +165,11 @@ impl<'a> Objectives<'a> {
     pub(super) fn verify(&mut self) -> Result<bool, Error> {
         self.kept = non_dominated(std::mem::take(&mut self.kept));
         let Source::Recorded(_, function) = &mut self.source else { return Ok(true) };
-        // One call went to the start.
-        let most_calls = self.run.settings.max_evaluations.unwrap_or(usize::MAX) - 1;
+
         let mut agrees = true;
         for point in &mut self.kept {
-            if function.diagnostics().calls < most_calls {
+            // One more call went to the start.
+            if self.run.may_call(function.diagnostics().calls + 1) {
                 let mut values = point.values.clone();
                 agrees &= function.verify(&point.x, &mut values)?;
                 point.values = values;

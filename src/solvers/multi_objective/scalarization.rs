@@ -98,7 +98,7 @@ impl<L: Minimize + Clone> MinimizeSeveral for Scalarization<L> {
                 tracer.calibrate(objectives, &anchors)?;
             }
             let Some(weights) = all_weights.get_mut(traced) else {
-                return Err(tracer.status().into());
+                return Err(tracer.conclude(&mut objectives.run));
             };
             if let Directions::Given(_) = self.weights {
                 weights.iter_mut().zip(&tracer.units).for_each(|(weight, unit)| *weight *= unit);

@@ -6,7 +6,7 @@ use super::front::{extent, spans};
 use super::objectives::Objectives;
 use crate::Error;
 use crate::problem::{Minimize, Objective, Smoothness, Supplies};
-use crate::run::{Stall, Status, Stop};
+use crate::run::{Iterate, Run, Stall, Status, Stop};
 use crate::solvers::derivative_free::inner::Attempt;
 use crate::step::linalg::{all_finite, dot, norm_inf};
 
@@ -43,8 +43,13 @@ impl<L: Minimize> Tracer<L> {
         }
     }
 
-    pub fn status(&self) -> Status {
-        self.failure.unwrap_or(self.last)
+    /// Ends the run with the judge's verdict on the last solve, or else as the first failure did.
+    pub fn conclude(&self, run: &mut Run) -> Stop {
+        let (x, value) = (run.solution.x.clone(), run.solution.value);
+        match self.failure.unwrap_or(self.last) {
+            Status::Converged(test) => run.conclude(Iterate::new(&x, value).judged(Some(test))),
+            status => status.into(),
+        }
     }
 
     /// The minimum of one objective alone.
@@ -192,6 +197,10 @@ impl<L: Minimize> Tracer<L> {
         let best = scalar.best.map(|(_, point)| point);
         let stuck = Status::Stalled(Stall::NoDescent);
         self.last = attempt.solution.as_ref().map_or(stuck, |found| found.status);
+        if self.failure.is_none() {
+            objectives.run.objection =
+                attempt.solution.as_ref().and_then(|found| found.notes.last().cloned());
+        }
         if attempt.feasible.is_some() && objectives.run.solution.iterations == 0 {
             // The start was kept for want of anything better, but it may break the constraints.
             objectives.kept.clear();

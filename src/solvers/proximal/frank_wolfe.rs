@@ -6,10 +6,18 @@ use super::composite::{Composite, Point};
 use super::prox::{Compact, Zero};
 use super::step_size::{MOST_TRIALS, StepSize};
 use super::walk::{Finding, Method, Progress, walk};
-use crate::problem::{Minimize, Problem};
+use crate::problem::{Minimize, Problem, Smoothness};
 use crate::run::{Ending, Limits, Settings, Solver, Stop};
-use crate::step::linalg::{dot, norm, subtract};
+use crate::step::linalg::{axpy, distance, dot, norm, subtract};
+use crate::step::noise::ROUNDING;
 use crate::termination::certificates::LinearGap;
+
+/// The share of the way across the set at which a slope beside a kink is taken.
+const INWARD: f64 = 1e-12;
+/// Gradients that differ by more than this share are from two sides of a kink.
+const JUMP: f64 = 1e-6;
+/// The most variables at zero that are moved for that. Each takes a linear minimization.
+const MOST_TIES: usize = 64;
 
 /// The Frank-Wolfe (conditional gradient) method, for a set that is easier to minimize a linear
 /// function over than to project on.
@@ -68,7 +76,6 @@ impl<S> Solver for FrankWolfe<S> {
 
 impl<S: Compact> Minimize for FrankWolfe<S> {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
-        problem.run.settings.refuse_scales("`FrankWolfe`")?;
         self.set.check_compact(x0.len())?;
         let mut x = x0.to_vec();
         if !self.set.contains(x0) {
@@ -83,6 +90,7 @@ impl<S: Compact> Minimize for FrankWolfe<S> {
             direction: x.clone(),
             target: x,
             gap: 0.0,
+            one_sided: None,
             judge: LinearGap::default(),
             step: StepSize::at(&point),
             trial: point.clone(),
@@ -127,6 +135,8 @@ struct State<'s> {
     /// The lowest point for the present gradient, and how far below x the model is there.
     target: Vec<f64>,
     gap: f64,
+    /// A gradient from beside a kink, which the next step takes in place of the point's own.
+    one_sided: Option<Vec<f64>>,
     judge: LinearGap,
     direction: Vec<f64>,
     step: StepSize,
@@ -134,6 +144,51 @@ struct State<'s> {
 }
 
 impl State<'_> {
+    /// Sets the target and the gap for this gradient at `x`.
+    fn aim(&mut self, x: &[f64], gradient: &[f64]) {
+        self.set.lowest_point(gradient, &mut self.target);
+        for (i, &entry) in self.target.iter().enumerate() {
+            let (lower, upper) = self.hull.of(i);
+            (self.hull.lower[i], self.hull.upper[i]) = (lower.min(entry), upper.max(entry));
+        }
+        subtract(x, &self.target, &mut self.direction);
+        self.gap = dot(gradient, &self.direction);
+    }
+
+    /// `abs` and `max` often have their ties on a face of the set, where the slope is that of neither
+    /// side. So this takes the gradient just inside, and aims by it. It says whether the values
+    /// confirm a tenth of the gain that this promises.
+    fn finds_kink_on_face(&mut self, problem: &mut Problem, point: &Point) -> Result<bool, Stop> {
+        if !problem.supplies.gradient || problem.objective.smoothness() < Smoothness::Kinked {
+            return Ok(false);
+        }
+        // The way in leads to the highest point, and to the furthest along each variable at zero.
+        let (x, n) = (&point.x, point.x.len());
+        let axis = |k: usize| (0..n).map(|i| -f64::from(i == k)).collect::<Vec<f64>>();
+        let axes = (0..n).filter(|&i| x[i] == 0.0).take(MOST_TIES).map(axis);
+        let mut inside = x.clone();
+        for slopes in axes.chain([point.gradient.iter().map(|g| -g).collect()]) {
+            self.aim(x, &slopes);
+            axpy(-INWARD, &self.direction, &mut inside);
+        }
+        self.hull.project(&mut inside);
+        let gradient = problem.point(&inside)?.gradient;
+        if distance(&gradient, &point.gradient) <= JUMP * norm(&gradient) {
+            return Ok(false);
+        }
+        self.aim(x, &gradient);
+        let (gap, noise) = (self.gap, ROUNDING * point.value().abs());
+        for share in (0..16).map(|k| 0.25_f64.powi(k)).take_while(|share| 0.1 * share * gap > noise)
+        {
+            self.place(x, None, share);
+            if problem.value(&self.trial.x)? < point.value() - 0.1 * share * gap {
+                self.one_sided = Some(gradient);
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Sets the direction, and returns the transfer that it stands for unless it is to the target.
     fn choose(&mut self, point: &Point) -> Option<Transfer> {
         subtract(&self.target, &point.x, &mut self.direction);
@@ -173,8 +228,16 @@ impl State<'_> {
 
 impl Method for State<'_> {
     fn step(&mut self, composite: &mut Composite, point: &mut Point) -> Result<(), Stop> {
+        if let Some(gradient) = self.one_sided.take() {
+            point.gradient = gradient;
+        }
         let transfer = self.choose(point);
-        let (fall, length) = (-dot(&point.gradient, &self.direction), norm(&self.direction));
+        let fall = -dot(&point.gradient, &self.direction);
+        // Backtracking estimates the curvature in the norm that the user's scales define.
+        let unit = |i: usize| composite.problem.run.stated_scale(i).unwrap_or(1.0);
+        let scaled: Vec<f64> =
+            self.direction.iter().enumerate().map(|(i, d)| d / unit(i)).collect();
+        let (length, stretch) = (norm(&scaled), norm(&self.direction) / norm(&scaled));
         if fall <= 0.0 || fall.is_nan() {
             return Ok(());
         }
@@ -183,7 +246,7 @@ impl Method for State<'_> {
             let share = (self.step.length * (fall / length) / length).min(most);
             let weights = self.place(&point.x, transfer, share);
             composite.evaluate(&mut self.trial)?;
-            if !self.step.accepts(composite.curvature(point, &self.trial)) {
+            if !self.step.accepts(composite.curvature(point, &self.trial) * stretch * stretch) {
                 continue;
             }
             if let Some(atoms) = &mut self.mixture {
@@ -203,15 +266,21 @@ impl Method for State<'_> {
         point: &Point,
         progress: Progress,
     ) -> Result<Finding, Stop> {
-        self.set.lowest_point(&point.gradient, &mut self.target);
-        for (i, &entry) in self.target.iter().enumerate() {
-            let (lower, upper) = self.hull.of(i);
-            (self.hull.lower[i], self.hull.upper[i]) = (lower.min(entry), upper.max(entry));
-        }
-        subtract(&point.x, &self.target, &mut self.direction);
-        self.gap = dot(&point.gradient, &self.direction);
+        self.aim(&point.x, &point.gradient);
         let at = (&*point.x, point.value(), &*point.gradient);
         let passed = self.judge.test(composite.problem, at, (&self.target, self.gap), progress)?;
-        Ok(Finding::new(self.gap.abs(), passed))
+        let gap = self.gap.abs();
+        if passed.is_some() && self.finds_kink_on_face(composite.problem, point)? {
+            return Ok(Finding::new(self.gap, None));
+        }
+        Ok(Finding::new(gap, passed))
+    }
+
+    fn explain(&self, composite: &mut Composite, Point { x, gradient, .. }: &Point) {
+        let terms = (0..x.len()).map(|i| (i, gradient[i] * (x[i] - self.target[i])));
+        composite.problem.run.objection =
+            terms.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(i, term)| {
+                format!("x[{i}] had not settled: its term in the duality gap was still {term:.1e}.")
+            });
     }
 }

@@ -7,7 +7,7 @@ use crate::termination::penalized::Claim;
 pub(crate) use crate::termination::stagnation::Progress;
 use crate::termination::stagnation::Stagnation;
 
-/// Watches the value, the optimality and the residual. None of these methods lowers one at every
+/// Follows the value, the optimality and the residual. None of these methods lowers one at every
 /// step, so a run gives up only after 60 steps without a new low, plus half of all its steps.
 pub(super) fn stagnation() -> Stagnation<3> {
     Stagnation::new(60, 0.5)
@@ -70,6 +70,11 @@ pub(crate) trait Method {
     /// Goes on from a point that the judge has found.
     fn restart(&mut self, _point: &mut Point) {}
 
+    /// Names the variable that is most to blame, for a run that ends unconverged.
+    fn explain(&self, composite: &mut Composite, _point: &Point) {
+        composite.judge.explain(&mut composite.problem.run);
+    }
+
     /// The multipliers that go with the present point.
     fn multipliers(&self) -> &[f64] {
         &[]
@@ -95,7 +100,7 @@ pub(crate) fn walk(composite: &mut Composite, point: Point, method: &mut dyn Met
             }
         },
     );
-    composite.judge.explain(&mut composite.problem.run);
+    walk.method.explain(composite, &walk.point);
     ending
 }
 

@@ -71,19 +71,8 @@ fn find_root(
     ends: [f64; 2],
 ) -> Result<Solution, Error> {
     check_finite("bracket", &ends)?;
-    let mut equation = Equation { run: Run::new(solver, &ends[..1])?, f };
-    run::solve(&mut equation, |equation, _| equation.solve(ends), |_, _| Ok(None))
-}
-
-struct Equation<'a> {
-    run: Run<'a>,
-    f: &'a mut dyn FnMut(f64) -> f64,
-}
-
-impl<'a> AsMut<Run<'a>> for Equation<'a> {
-    fn as_mut(&mut self) -> &mut Run<'a> {
-        &mut self.run
-    }
+    let mut run = Run::new(solver, &ends[..1])?;
+    run::solve(&mut run, |run, _| solve(run, f, ends), |_, _| Ok(None))
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -92,50 +81,47 @@ struct Point {
     f: f64,
 }
 
-impl Equation<'_> {
-    fn at(&mut self, x: f64) -> Result<Point, Stop> {
-        self.run.charge()?;
-        let f = (self.f)(x);
-        if f.is_finite() {
-            self.run.offer(Iterate::new(&[x], f.abs()));
-        }
-        Ok(Point { x, f })
+fn evaluate(run: &mut Run, f: &mut dyn FnMut(f64) -> f64, x: f64) -> Result<Point, Stop> {
+    run.charge()?;
+    let f = f(x);
+    if f.is_finite() {
+        run.offer(Iterate::new(&[x], f.abs()));
     }
+    Ok(Point { x, f })
+}
 
-    fn end(&mut self, x: f64) -> Result<Point, Stop> {
-        let end = self.at(x)?;
-        if end.f.is_finite() {
-            Ok(end)
-        } else {
-            Err(Error::not_finite(format!("f({x})"), None).into())
-        }
+fn solve(run: &mut Run, f: &mut dyn FnMut(f64) -> f64, [a, b]: [f64; 2]) -> Ending {
+    let mut end = |x: f64| match evaluate(run, f, x)? {
+        end if end.f.is_finite() => Ok(end),
+        _ => Err(Stop::from(Error::not_finite(format!("f({x})"), None))),
+    };
+    let (a, b) = (end(a)?, end(b)?);
+    if a.f.min(b.f) > 0.0 || a.f.max(b.f) < 0.0 {
+        let problem = format!("f({}) = {:e} and f({}) = {:e} have one sign", a.x, a.f, b.x, b.f);
+        return Err(Error::invalid(problem, "choose ends on either side of a root").into());
     }
+    let mut bracket = Bracket::new(a, b, run.tolerance_or(0.0));
+    bracket.scale = run.stated_scale(0).unwrap_or(0.0);
+    iterate(
+        run,
+        &mut bracket,
+        |_, bracket| Ok(bracket.assess()),
+        |run, bracket| step(run, f, bracket),
+    )
+}
 
-    fn solve(&mut self, [a, b]: [f64; 2]) -> Ending {
-        let (a, b) = (self.end(a)?, self.end(b)?);
-        if a.f.min(b.f) > 0.0 || a.f.max(b.f) < 0.0 {
-            let problem =
-                format!("f({}) = {:e} and f({}) = {:e} have one sign", a.x, a.f, b.x, b.f);
-            return Err(Error::invalid(problem, "choose ends on either side of a root").into());
-        }
-        let mut bracket = Bracket::new(a, b, self.run.tolerance_or(0.0));
-        bracket.scale = self.run.stated_scale(0).unwrap_or(0.0);
-        iterate(self, &mut bracket, |_, bracket| Ok(bracket.assess()), Self::step)
+fn step(run: &mut Run, f: &mut dyn FnMut(f64) -> f64, bracket: &mut Bracket) -> Result<(), Stop> {
+    if bracket.is_within(0.0) {
+        run.note(format!("f has a pole or a jump at {}.", bracket.best.x));
+        return Err(Stall::NotARoot.into());
     }
-
-    fn step(&mut self, bracket: &mut Bracket) -> Result<(), Stop> {
-        if bracket.is_within(0.0) {
-            self.run.note(format!("f has a pole or a jump at {}.", bracket.best.x));
-            return Err(Stall::NotARoot.into());
-        }
-        let next = self.at(bracket.next_abscissa())?;
-        if next.f.is_nan() {
-            self.run.note(format!("f({}) is NaN; choose a bracket in which f is defined.", next.x));
-            return Err(run::Status::Failed.into());
-        }
-        bracket.take(next);
-        Ok(())
+    let next = evaluate(run, f, bracket.next_abscissa())?;
+    if next.f.is_nan() {
+        run.note(format!("f({}) is NaN; choose a bracket in which f is defined.", next.x));
+        return Err(run::Status::Failed.into());
     }
+    bracket.take(next);
+    Ok(())
 }
 
 #[derive(Debug)]

@@ -90,7 +90,7 @@ impl Bayesian {
         self.acquisition.check()?;
         let batch = self.batch.unwrap_or(1);
         check_setting("batch", batch as f64, (1..=LARGEST_BATCH).contains(&batch), "1 to 256")?;
-        let affordable = settings.max_evaluations.unwrap_or(usize::MAX).div_ceil(3);
+        let affordable = settings.evaluations_left(0).div_ceil(3);
         let design = self.initial_points.unwrap_or((2 * space.dimension() + 4).min(affordable));
         check_setting("initial_points", 0.0, design > 0, "at least 1")?;
         space.check_memory(design)?;

@@ -3,14 +3,15 @@
 //! A [`Method`] proposes steps. The search tries them, adapts the radius, and
 //! consults the judge.
 
+mod state;
 mod steps;
 
+pub(crate) use state::Search;
 pub(crate) use steps::{Region, Step};
 
-use super::system::System;
 use crate::problem::residuals::{Linearization, Residuals, Sample};
 use crate::run::{Bounds, Ending, Iterate, Stall, Stop, Test, iterate};
-use crate::step::linalg::{axpy, dot, norm, random_signs};
+use crate::step::linalg::{axpy, dot, random_signs};
 use crate::step::radius::{RadiusRule, Trial};
 use crate::termination::least_squares::{Endgame, FitJudge, Resumption};
 
@@ -67,36 +68,6 @@ pub(crate) trait Method {
     }
 }
 
-#[derive(Debug, Default)]
-pub(crate) struct Search {
-    pub model: Linearization,
-    pub system: System,
-    /// D, which turns a step into the units of the residuals.
-    pub scale: Vec<f64>,
-    /// The greatest length that each column has had, faded as the residuals fell.
-    longest: Vec<f64>,
-    /// ‖r‖.
-    misfit: f64,
-    /// The limit on ‖Dp‖.
-    pub radius: f64,
-    /// The variables that are fixed, or pressed against a limit.
-    pub active: Vec<bool>,
-    /// The step to the model's minimum over the other variables.
-    pub full_step: Vec<f64>,
-    /// The size of each variable: the largest that it has had, or has been seen to need.
-    pub sizes: Vec<f64>,
-    pub tolerance: f64,
-    pub start_value: f64,
-    /// The last λ, as a first guess at the next.
-    damping: f64,
-    /// See [`Linearization::new`].
-    caution: f64,
-    endgame: Endgame,
-    /// The user's, if any.
-    scales: Option<Vec<f64>>,
-    passed: Option<Test>,
-}
-
 /// The residuals at the end of a step, and how much lower their loss is.
 type End = (Sample, f64);
 
@@ -138,19 +109,6 @@ impl Search {
         );
         self.judge().explain(&mut problem.run);
         ending
-    }
-
-    pub fn judge(&self) -> FitJudge<'_> {
-        FitJudge {
-            model: &self.model,
-            active: &self.active,
-            full_step: &self.full_step,
-            sizes: &self.sizes,
-            longest: &self.longest,
-            scales: self.scales.as_deref(),
-            tolerance: self.tolerance,
-            start_value: self.start_value,
-        }
     }
 
     /// Asks the judge about the point, and goes on from any better one that it finds.
@@ -221,23 +179,6 @@ impl Search {
         self.active = (0..gradient.len()).map(is_active).collect();
         self.system.invalidate();
         self.full_step = method.full_step(self);
-    }
-
-    /// Scaling by the columns' lengths alone would let a variable with little effect
-    /// take huge steps, off to where it has none. Two floors under D prevent that.
-    fn rescale(&mut self) {
-        let misfit = norm(self.model.residuals());
-        // The first is the column's earlier length. It fades with the residuals, or a
-        // wild start would distort the region for good.
-        let fading = (misfit / self.misfit).min(1.0);
-        self.misfit = misfit;
-        for (j, (x, &length)) in self.model.sample.x.iter().zip(&self.model.norms).enumerate() {
-            self.longest[j] = length.max(fading * self.longest[j]);
-            self.sizes[j] = x.abs().max(self.sizes[j]);
-            // The second makes a change by a variable's own size cost as much as the residuals.
-            let relative = if self.sizes[j] > 0.0 { misfit / self.sizes[j] } else { 0.0 };
-            self.scale[j] = relative.max(self.longest[j]).min(f64::MAX);
-        }
     }
 
     /// Shrinks the region until a step is accepted, and says whether one was.

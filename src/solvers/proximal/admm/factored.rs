@@ -36,12 +36,13 @@ impl Blocks for Factored<'_> {
 
     fn minimize(
         &mut self,
-        _problem: &mut Problem,
+        problem: &mut Problem,
         centre: &[f64],
         rho: f64,
         x: &mut [f64],
     ) -> Result<(), Stop> {
         if std::mem::replace(&mut self.rho, rho) != rho && !self.factors.factor(&self.matrix, rho) {
+            problem.run.note("The quadratic's matrix plus ρI could not be factored; raise `rho`.");
             return Err(Stall::NoDescent.into());
         }
         match &self.quadratic.form {

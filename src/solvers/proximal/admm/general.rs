@@ -11,7 +11,7 @@ use crate::run::{self, Ending, Observed, Run, Solution, Solver, Stall, Status, S
 use crate::solvers::proximal::balance::Balance;
 use crate::solvers::proximal::operator::{Operator, check_operand};
 use crate::solvers::proximal::walk::{Finding, Progress, stagnation};
-use crate::step::linalg::{all_finite, distance, norm, norm_inf, scale};
+use crate::step::linalg::{all_finite, distance, norm, norm_inf, random_signs, scale};
 use crate::termination::certificates::{self, RelativeResidual, Residual};
 use crate::termination::stagnation::Stagnation;
 
@@ -54,6 +54,17 @@ impl<'a> Coupling<'a> {
         check_length("c", self.c.len(), self.a.shape().0)?;
         check_length("c", self.c.len(), self.b.shape().0)?;
         check_finite("c", self.c)
+    }
+
+    /// About the larger of ‖Ax‖ and ‖Bz‖ where x and z have these `sizes`, and any signs.
+    fn size_at(self, sizes: &[f64]) -> f64 {
+        let size = |operator: &dyn Operator, sizes: &[f64]| {
+            let mut product = vec![0.0; self.c.len()];
+            operator.multiply(&random_signs(0, sizes.iter().copied()), &mut product);
+            norm(&product)
+        };
+        let (x, z) = sizes.split_at(self.a.shape().1);
+        size(self.a, x).max(size(self.b, z))
     }
 }
 
@@ -114,7 +125,8 @@ pub trait MinimizeSplit: Solver {
     ///
     /// The run has converged when the primal residual Ax + Bz − c and the dual residual ∇f + Aᵀy
     /// are both within the tolerance (10⁻⁸ by default), relative to their terms. That takes your
-    /// steps to be exact. An evaluation is one call of each of the three methods.
+    /// steps to be exact. [`scales`](Solver::scales), for x followed by z, give the least size of
+    /// the primal terms. An evaluation is one call of each of the three methods.
     ///
     /// # Errors
     ///
@@ -128,12 +140,12 @@ pub trait MinimizeSplit: Solver {
     ) -> Result<Solution, Error> {
         let tuning = self.admm().tuning;
         tuning.check()?;
-        self.settings().refuse_scales("`Admm::general`")?;
+
         coupling.check(x0, z0)?;
-        let mut split = Split { run: Run::new(self, &[x0, z0].concat())?, splitting };
+        let mut run = Run::new(self, &[x0, z0].concat())?;
         run::solve(
-            &mut split,
-            |split, start| solve(split, coupling, tuning, start),
+            &mut run,
+            |run, start| solve(run, splitting, coupling, tuning, start),
             |_, _| Ok(None),
         )
     }
@@ -153,30 +165,27 @@ impl<S: MinimizeSplit, F: FnMut(&run::Progress) -> ControlFlow<()>> MinimizeSpli
     }
 }
 
-struct Split<'a> {
-    run: Run<'a>,
-    splitting: &'a mut dyn Splitting,
-}
-
-impl<'a> AsMut<Run<'a>> for Split<'a> {
-    fn as_mut(&mut self) -> &mut Run<'a> {
-        &mut self.run
-    }
-}
-
-fn solve(split: &mut Split, coupling: Coupling, tuning: Tuning, start: &[f64]) -> Ending {
+fn solve(
+    run: &mut Run,
+    splitting: &mut dyn Splitting,
+    coupling: Coupling,
+    tuning: Tuning,
+    start: &[f64],
+) -> Ending {
     let zeros = vec![0.0; coupling.c.len()];
     let (x, z) = start.split_at(coupling.a.shape().1);
-    split.run.charge()?;
+    run.charge()?;
     let mut state = State {
         coupling,
         tuning,
         rho: tuning.rho.unwrap_or(1.0),
         both: start.to_vec(),
-        value: split.splitting.value(x, z),
+        value: splitting.value(x, z),
         ax: zeros.clone(),
         bz: zeros.clone(),
         u: zeros,
+        imbalance: Vec::new(),
+        stated_terms: run.settings.scales.as_ref().map_or(0.0, |scales| coupling.size_at(scales)),
         gain: 0.0,
         residuals: Default::default(),
         finding: Finding::new(f64::INFINITY, None),
@@ -189,13 +198,15 @@ fn solve(split: &mut Split, coupling: Coupling, tuning: Tuning, start: &[f64]) -
     coupling.a.multiply(x, &mut state.ax);
     coupling.b.multiply(z, &mut state.bz);
     state.finding.violation = norm_inf(&state.residual());
-    split.run.solution.multipliers.clone_from(&state.u);
-    run::iterate(
-        split,
+    run.solution.multipliers.clone_from(&state.u);
+    let ending = run::iterate(
+        run,
         &mut state,
         |_, state| Ok(state.finding.at(&state.both, state.value)),
-        |split, state| state.step(split),
-    )
+        |run, state| state.step(run, splitting),
+    );
+    run.objection = Some(state.objection());
+    ending
 }
 
 struct State<'c> {
@@ -209,6 +220,10 @@ struct State<'c> {
     bz: Vec<f64>,
     /// The multipliers, divided by ρ.
     u: Vec<f64>,
+    /// ∇f + Aᵀy.
+    imbalance: Vec<f64>,
+    /// The size of Ax and Bz at the user's scales, or 0.
+    stated_terms: f64,
     /// The most that Aᵀ has been seen to stretch a vector.
     gain: f64,
     /// The primal and the dual residual.
@@ -227,39 +242,54 @@ impl State<'_> {
         self.each(|i| self.ax[i] + self.bz[i] - self.coupling.c[i])
     }
 
-    /// ρ‖Aᵀv‖.
-    fn dual_norm(&self, v: &[f64]) -> f64 {
+    /// ρAᵀv.
+    fn in_dual(&self, v: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; self.coupling.a.shape().1];
         self.coupling.a.multiply_transposed(v, &mut product);
-        self.rho * norm(&product)
+        scale(self.rho, &mut product);
+        product
     }
 
-    fn step(&mut self, split: &mut Split) -> Result<(), Stop> {
+    /// Names the constraint with the largest residual, or else the variable with the largest slope.
+    fn objection(&self) -> String {
+        let worst = |entries: &[f64]| {
+            let sizes = entries.iter().map(|entry| entry.abs()).enumerate();
+            sizes.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+        };
+        if self.residuals[0].error() >= self.residuals[1].error() {
+            let (j, by) = worst(&self.residual());
+            return format!("Constraint {j} was still violated, by {by:.1e}.");
+        }
+        let (i, slope) = worst(&self.imbalance);
+        format!("x[{i}] had not settled: the Lagrangian's slope was still {slope:.1e}.")
+    }
+
+    fn step(&mut self, run: &mut Run, splitting: &mut dyn Splitting) -> Result<(), Stop> {
         if self.stagnation.progress() == Progress::Stuck {
             let hopeless = self.rho > HOPELESS * self.tuning.rho.unwrap_or(1.0)
                 && self.residuals[0].error() > DEFAULT_TOLERANCE.sqrt();
             return Err(if hopeless { Status::Infeasible.into() } else { Stall::NoDescent.into() });
         }
-        split.run.charge()?;
+        run.charge()?;
         let (Coupling { a, b, c }, alpha) = (self.coupling, self.tuning.relaxation);
         let n = a.shape().1;
         let x_target = self.each(|i| c[i] - self.bz[i] - self.u[i]);
-        split.splitting.update_x(&x_target, self.rho, &mut self.both[..n]);
+        splitting.update_x(&x_target, self.rho, &mut self.both[..n]);
         a.multiply(&self.both[..n], &mut self.ax);
 
         let relaxed = |i: usize| self.ax[i] + (alpha - 1.0) * (self.ax[i] + self.bz[i] - c[i]);
         let z_target = self.each(|i| c[i] - relaxed(i) - self.u[i]);
-        split.splitting.update_z(&z_target, self.rho, &mut self.both[n..]);
+        splitting.update_z(&z_target, self.rho, &mut self.both[n..]);
         let last_bz = self.bz.clone();
         b.multiply(&self.both[n..], &mut self.bz);
         self.u = self.each(|i| self.bz[i] - z_target[i]);
 
         if !all_finite(&self.both) || !all_finite(&self.ax) || !all_finite(&self.u) {
-            split.run.note("`update_x` or `update_z` gave a number that is not finite.");
+            run.note("`update_x` or `update_z` gave a number that is not finite.");
             return Err(Status::Failed.into());
         }
-        self.value = split.splitting.value(&self.both[..n], &self.both[n..]);
-        self.test(&mut split.run, &x_target);
+        self.value = splitting.value(&self.both[..n], &self.both[n..]);
+        self.test(run, &x_target);
         let moved = distance(&self.bz, &last_bz).max(f64::EPSILON * norm(&self.bz));
         let dual = Residual { size: moved, terms: norm(&self.u) };
         if self.tuning.adaptive
@@ -277,24 +307,26 @@ impl State<'_> {
         let terms = norm(&self.ax).max(norm(&self.bz)).max(norm(self.coupling.c));
         self.residuals[0].read(norm(&residual), terms);
         // The x-step made ∇f(x) = ρAᵀ(target − Ax). Under a huge ρ, rounding hides that.
-        let imbalance = self.dual_norm(&self.each(|i| x_target[i] - self.ax[i] + self.u[i]));
-        let rounding = f64::EPSILON * self.dual_norm(&self.ax);
+        self.imbalance = self.in_dual(&self.each(|i| x_target[i] - self.ax[i] + self.u[i]));
+        let stretched = norm(&self.in_dual(&self.ax));
         // The terms of Aᵀy may cancel, so they are measured as ‖A‖‖y‖, by a lower estimate of ‖A‖.
-        self.gain = self.gain.max(self.dual_norm(&self.ax) / (self.rho * norm(&self.ax)));
-        let dual_terms = self.dual_norm(&self.u).max(self.gain * self.rho * norm(&self.u));
-        self.residuals[1].read(imbalance.max(rounding), dual_terms);
+        self.gain = self.gain.max(stretched / (self.rho * norm(&self.ax)));
+        let dual_terms = norm(&self.in_dual(&self.u)).max(self.gain * self.rho * norm(&self.u));
+        self.residuals[1].read(norm(&self.imbalance).max(f64::EPSILON * stretched), dual_terms);
 
         let tolerance = run.tolerance_or(DEFAULT_TOLERANCE);
-        let [primal, dual] = self.residuals.map(RelativeResidual::error);
+        let mut judged = self.residuals;
+        judged[0].now.terms = terms.max(self.stated_terms);
+        let [primal, dual] = judged.map(RelativeResidual::error);
         let passed =
-            certificates::primal_dual(self.residuals, tolerance).filter(|_| self.value.is_finite());
+            certificates::primal_dual(judged, tolerance).filter(|_| self.value.is_finite());
         self.finding = Finding {
             violation: norm_inf(&residual),
             residual: primal,
             ..Finding::new(primal.max(dual), passed)
         };
         self.stagnation.record([self.value, self.finding.optimality, primal]);
-        run.feasible = tolerance * terms;
+        run.feasible = tolerance * judged[0].now.terms;
         if run.offer(self.finding.at(&self.both, self.value)) || passed.is_some() {
             run.solution.multipliers = self.each(|i| self.rho * self.u[i]);
         }

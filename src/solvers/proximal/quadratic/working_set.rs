@@ -188,10 +188,21 @@ impl Method for WorkingSet<'_> {
         let limit = certificates::lasso_limit(&composite.problem.run, point.value());
         self.way_to_go = limit / gap;
         let passed = certificates::duality_gap(gap, limit);
-        if passed.is_some() || progress == Progress::Steady {
+        // The gap bounds the value alone, so it cannot vouch for steps beside the user's scales.
+        let suffices = composite.problem.run.settings.scales.is_none();
+        if passed.map_or(progress == Progress::Steady, |_| suffices) {
             return Ok(Finding::new(gap, passed));
         }
         // Rounding in the dual point can keep the gap open at the minimum.
         Ok(Finding { optimality: gap, ..Finding::of(composite, point, 0.0, progress)? })
+    }
+
+    fn explain(&self, composite: &mut Composite, Point { x, gradient, .. }: &Point) {
+        let moves = (0..x.len()).map(|j| (j, self.best(composite, j, x[j], gradient[j])));
+        if let Some((j, (next, _))) = moves.max_by(|(_, a), (_, b)| a.1.total_cmp(&b.1)) {
+            let note =
+                || format!("x[{j}] had not settled: alone, it would move by {:.1e}.", next - x[j]);
+            composite.problem.run.objection.get_or_insert_with(note);
+        }
     }
 }
