@@ -19,8 +19,10 @@ const MOST_ENTRIES: usize = 500_000_000;
 /// approximate Wolfe conditions, a non-monotone search, and a restart, in that order.
 ///
 /// Liu and Nocedal, "On the limited memory BFGS method for large scale optimization" (1989); Byrd,
-/// Lu, Nocedal and Zhu (1995); Morales and Nocedal (2011). Unlike there, a variable that a bound held
-/// through a step is left out of that step's change of gradient.
+/// Lu, Nocedal and Zhu (1995); Morales and Nocedal (2011). Unlike there, a step's change of gradient
+/// leaves out the variables that stayed on a bound, and is scaled to agree with the change of value
+/// (Yuan, 1991). Where the objective is nearly quadratic, each step is also made conjugate to the
+/// last before it is stored (Vlček and Lukšan, 2012).
 ///
 /// ```
 /// use thalweg::prelude::*;
@@ -98,8 +100,8 @@ impl State {
     fn remember(&mut self, problem: &Scaled, point: &Point) {
         let previous = self.search.previous();
         self.pairs.push(
-            (&previous.x, &previous.gradient),
-            (&point.x, &point.gradient),
+            (&previous.x, previous.value, &previous.gradient),
+            (&point.x, point.value, &point.gradient),
             problem.room(&point.x),
         );
     }

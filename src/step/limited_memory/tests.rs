@@ -55,7 +55,7 @@ proptest! {
         let (mut boxed, mut step) = (BoxedStep::new(&pairs), [0.0; N]);
         for [old, x] in points.array_windows() {
             let g = gradient(x);
-            pairs.push((old, &gradient(old)), (x, &g), None);
+            pairs.push((old, 0.0, &gradient(old)), (x, 0.0, &g), None);
             pairs.newton_step(&g, &mut step);
             let b = dense(&pairs);
             prop_assert!(distance(&b.times_vector(&step.map(|s| -s)), &g) < 1e-10);
@@ -63,4 +63,19 @@ proptest! {
             prop_assert!(distance(&step, &slow_step(&b, x, &g)) < 1e-9, "{step:?} {:?}", slow_step(&b, x, &g));
         }
     }
+}
+
+#[test]
+fn unit_steps_finish_a_quadratic_as_exact_searches_would() {
+    let hessian = Matrix::from_fn(N, N, |i, j| 0.8f64.powi(i.abs_diff(j) as i32));
+    let at = |x: &[f64]| (0.5 * dot(x, &hessian.times_vector(x)), hessian.times_vector(x));
+    let (mut pairs, mut step) = (Pairs::new(N, N), [0.0; N]);
+    let mut x = [1.0, -2.0, 0.5, 3.0, -1.0, 0.7];
+    for _ in 0..=N {
+        let (old, (value, gradient)) = (x, at(&x));
+        pairs.newton_step(&gradient, &mut step);
+        axpy(1.0, &step, &mut x);
+        pairs.push((&old, value, &gradient), (&x, at(&x).0, &at(&x).1), None);
+    }
+    assert!(distance(&x, &[0.0; N]) < 1e-9, "{x:?}");
 }

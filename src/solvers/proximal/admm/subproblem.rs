@@ -86,8 +86,8 @@ impl Subproblem {
             let next = augmented(&self.trial);
             let (old, new) = (&self.point.x[..], &self.trial.x[..]);
             self.pairs.push(
-                (old, &gradient),
-                (new, &next),
+                (old, 0.0, &gradient),
+                (new, 0.0, &next),
                 bounds.limits().map(|_| InBox { x: new, bounds }),
             );
             mem::swap(&mut self.point, &mut self.trial);
