@@ -6,7 +6,10 @@
 
 pub(crate) mod certificates;
 pub(crate) mod constrained;
+mod differenced;
 pub(crate) mod divergence;
+mod doubts;
+mod examination;
 pub(crate) mod judge;
 pub(crate) mod least_squares;
 mod newton;
@@ -20,3 +23,4 @@ mod smooth;
 pub(crate) mod stagnation;
 mod step_test;
 mod subject;
+mod survey;

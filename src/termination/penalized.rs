@@ -4,12 +4,13 @@
 //! stationary. The model is Newton's for G = 0, over the variables that no kink or bound holds.
 
 use super::judge::{Judge, Verdict};
-use super::newton::NewtonStep;
+use super::newton::NewtonModel;
 use super::probes::Probe;
 use super::scales::Units;
 use super::stagnation::Progress;
 use super::step_test::{self, ACCURACY_BY_DIFFERENCES, objective_size};
-use super::subject::{Subject, Survey};
+use super::subject::Subject;
+use super::survey::Survey;
 use crate::problem::{Point, Problem, Smoothness};
 use crate::run::{Run, Stop, Test};
 use crate::step::linalg::{axpy, norm_inf};
@@ -181,13 +182,17 @@ impl<'a> Subject<'a> for Penalized<'_, 'a> {
         self.problem
     }
 
-    fn model(&mut self, point: &Point, survey: &Survey) -> Result<NewtonStep, Stop> {
+    fn model(
+        &mut self,
+        point: &Point,
+        survey: &Survey,
+        model: &mut NewtonModel,
+    ) -> Result<(), Stop> {
         let (x, variables) = (&point.x, 0..point.x.len());
-        let mut curvature = survey.curvature(self.problem, x)?;
-        let objective =
-            objective_size((point, self.gain(point)), &curvature.diagonal, self.accuracy());
+        survey.measure(self.problem, x, model)?;
+        let objective = objective_size((point, self.gain(point)), &model.diagonal, self.accuracy());
         let coupled = |i: usize| self.claim.coupling.map_or(0.0, |(_, terms, _)| terms[i]);
-        let diagonal = &curvature.diagonal;
+        let diagonal = &model.diagonal;
         let load = |i: usize| self.slopes[i].abs().max(point.gradient[i].abs()) + coupled(i);
         let size = |i| {
             survey.travel.loaded_size(
@@ -214,17 +219,16 @@ impl<'a> Subject<'a> for Penalized<'_, 'a> {
         let entries = self.mapping_by_entry(x, &variables.clone().map(step).collect::<Vec<f64>>());
 
         let gradient: Vec<f64> = entries.iter().map(|entry| entry.unwrap_or(0.0)).collect();
-        let is_free =
-            |&i: &usize| entries[i].is_some_and(|slope| slope != 0.0 || stiffness[i] > 0.0);
-        let free: Vec<usize> = variables.clone().filter(is_free).collect();
         // Only the part of a slope that the penalty cancels may damp the step.
         let added = |i: usize| match diagonal[i] {
             0.0 => stiffness[i].max(least),
             _ => damping(i, (self.slopes[i] - gradient[i]).abs() + coupled(i)),
         };
-        curvature.damping = variables.map(added).collect();
-        let model = curvature.step_on(self.problem, (x, &gradient), &free, survey.products)?;
-        Ok(NewtonStep { sizes, curvature: stiffness, ..model })
+        model.damping = variables.map(added).collect();
+        model.set_free(|i, _| entries[i].is_some_and(|slope| slope != 0.0 || stiffness[i] > 0.0));
+        model.solve(self.problem, (x, &gradient), survey.products)?;
+        (model.sizes, model.curvature) = (sizes, stiffness);
+        Ok(())
     }
 
     fn value(&mut self, x: &mut [f64]) -> Result<f64, Stop> {

@@ -172,6 +172,14 @@ impl<'p> Probe<'p> {
     ) -> Result<Outlook, Stop> {
         let are_sized = variables.iter().all(|&i| self.sizes[i].is_some());
         let lengths = &LENGTHS[..LENGTHS.len() - if are_sized { 3 } else { 0 }];
+        // Variables that the objective does not use are common, and need not take every length.
+        let mut is_level = true;
+        for length in [1.0, -1.0, lengths[lengths.len() - 1], -lengths[lengths.len() - 1]] {
+            is_level = is_level && self.change(value, &mut self.along(length, direction))? == 0.0;
+        }
+        if is_level {
+            return Ok(Outlook::Level);
+        }
         let (mut rises, mut is_open) = (false, false);
         for sense in [1.0, -1.0] {
             let (mut last, mut has_ended) = (self.point.x.clone(), false);

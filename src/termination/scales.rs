@@ -137,11 +137,12 @@ impl Units {
         travel: &Travel,
         Point { x, gradient, .. }: &Point,
         curvature: &[f64],
+        spare: &mut Vec<f64>,
     ) -> Option<Self> {
         let n = x.len();
         let size = |i: usize| travel.size(run, i, x[i]);
-        let gain = median((0..n).filter_map(|i| Some(gradient[i] * size(i)?)))
-            .or(median((0..n).map(|i| gradient[i] * gradient[i] / curvature[i])))?;
+        let gain = median_in(spare, (0..n).filter_map(|i| Some(gradient[i] * size(i)?)))
+            .or_else(|| median_in(spare, (0..n).map(|i| gradient[i].powi(2) / curvature[i])))?;
         let unit = |i: usize| {
             let (slope, width) = (gradient[i].abs(), run.bounds.width(i));
             let longest = size(i).unwrap_or(0.0).max(gain / slope).min(width);
@@ -151,14 +152,13 @@ impl Units {
             }
             Some(raised.sqrt().recip()).filter(|unit| unit.is_normal() && width > 0.0)
         };
-        let units: Vec<Option<f64>> = (0..n).map(unit).collect();
-        let ratios = || (0..n).filter_map(|i| Some(units[i]? / self.of(i)));
+        let ratios = || (0..n).filter_map(|i| Some(unit(i)? / self.of(i)));
         if spread(ratios()) <= WORTHWHILE {
             return None;
         }
         // A variable of which nothing is known keeps its place among the others.
         let common = median(ratios())?;
-        let unit = |i: usize| units[i].unwrap_or(common * self.of(i));
+        let unit = |i: usize| unit(i).unwrap_or(common * self.of(i));
         let is_free = |&i: &usize| !run.bounds.is_active(i, x[i], gradient[i]);
         let steps: Vec<f64> = (0..n).filter(is_free).map(|i| gradient[i] * unit(i)).collect();
         let length = Some(norm_inf(&steps)).filter(|length| length.is_normal());
@@ -176,7 +176,13 @@ pub(crate) fn spread(numbers: impl Iterator<Item = f64>) -> f64 {
 
 /// The median of the magnitudes that are finite and not zero.
 pub(crate) fn median(numbers: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut sizes: Vec<f64> = numbers.map(f64::abs).filter(|size| size.is_normal()).collect();
+    median_in(&mut Vec::new(), numbers)
+}
+
+/// The same, in this memory.
+fn median_in(sizes: &mut Vec<f64>, numbers: impl Iterator<Item = f64>) -> Option<f64> {
+    sizes.clear();
+    sizes.extend(numbers.map(f64::abs).filter(|size| size.is_normal()));
     let middle = sizes.len() / 2;
     (!sizes.is_empty()).then(|| *sizes.select_nth_unstable_by(middle, f64::total_cmp).1)
 }

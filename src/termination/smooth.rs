@@ -1,8 +1,9 @@
 //! A smooth objective in a box, as the judge sees it.
 
-use super::newton::NewtonStep;
+use super::newton::{NewtonModel, refill};
 use super::step_test::{ACCURACY, ROUNDING};
-use super::subject::{Subject, Survey};
+use super::subject::Subject;
+use super::survey::Survey;
 use crate::problem::{Point, Problem};
 use crate::run::Stop;
 
@@ -15,10 +16,25 @@ impl<'a> Subject<'a> for Problem<'a> {
         self
     }
 
-    fn model(&mut self, point: &Point, survey: &Survey) -> Result<NewtonStep, Stop> {
-        let (bounds, x) = (self.run.bounds, &point.x);
-        let limits = |i: usize| (bounds.of(i).0 - x[i], bounds.of(i).1 - x[i]);
-        survey.curvature(self, x)?.step(self, (x, &point.gradient), limits, survey.products)
+    fn model(
+        &mut self,
+        point: &Point,
+        survey: &Survey,
+        model: &mut NewtonModel,
+    ) -> Result<(), Stop> {
+        let bounds = self.run.bounds;
+        survey.measure(self, &point.x, model)?;
+        model.solve_in_box(self, point, bounds, survey.products)
+    }
+
+    fn quick_model(
+        &mut self,
+        point: &Point,
+        survey: &Survey,
+        model: &mut NewtonModel,
+        spare: &mut Vec<f64>,
+    ) -> Result<bool, Stop> {
+        survey.quick_model(self, point, model, spare)
     }
 
     fn move_to(&mut self, point: &mut Point, x: &[f64]) -> Result<bool, Stop> {
@@ -34,21 +50,28 @@ impl<'a> Subject<'a> for Problem<'a> {
         self.supplies.gradient && self.run.settings.tolerance.is_none()
     }
 
-    fn take_step(&mut self, point: &mut Point, model: &NewtonStep) -> Result<(), Stop> {
+    fn take_step(
+        &mut self,
+        point: &mut Point,
+        model: &NewtonModel,
+        end: &mut Point,
+    ) -> Result<(), Stop> {
         let (bounds, start_value) = (self.run.bounds, self.run.solution.start_value);
-        let x = bounds.along(&point.x, 1.0, &model.step);
-        if x == point.x {
+        refill(&mut end.x, point.x.iter().zip(&model.step).map(|(x, p)| x + p));
+        bounds.project(&mut end.x);
+        if end.x == point.x {
             return Ok(());
         }
-        let end = self.point(&x)?;
+        end.gradient.resize(end.x.len(), 0.0);
+        end.value = self.gradient(&end.x, &mut end.gradient)?;
         let slack =
             (ACCURACY * self.gain(point).min(point.value.abs())).max(ROUNDING * point.value.abs());
         let steepest = |Point { x, gradient, .. }: &Point| {
             let free = (0..x.len()).filter(|&i| !bounds.is_active(i, x[i], gradient[i]));
             free.map(|i| gradient[i].abs() / model.curvature[i].sqrt()).fold(0.0, f64::max)
         };
-        if end.value <= (point.value + slack).min(start_value) && steepest(&end) < steepest(point) {
-            *point = end;
+        if end.value <= (point.value + slack).min(start_value) && steepest(end) < steepest(point) {
+            std::mem::swap(point, end);
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Whether a step is negligible for each variable.
 
-use super::newton::NewtonStep;
+use super::newton::NewtonModel;
 use super::scales::Travel;
 use crate::problem::Point;
 use crate::run::{Bounds, Digits, Run};
@@ -41,7 +41,7 @@ pub(super) struct StepTest<'t> {
     travel: &'t Travel,
     x: &'t [f64],
     step: &'t [f64],
-    model: &'t NewtonStep,
+    model: &'t NewtonModel,
     accuracy: f64,
     /// Φ.
     objective: f64,
@@ -51,7 +51,7 @@ impl<'t> StepTest<'t> {
     pub fn new<'a: 't>(
         (run, travel): (&Run<'a>, &'t Travel),
         (point, gain): (&'t Point, f64),
-        model: &'t NewtonStep,
+        model: &'t NewtonModel,
         accuracy: f64,
     ) -> Self {
         let objective = objective_size((point, gain), &model.curvature, accuracy);
@@ -96,9 +96,9 @@ impl<'t> StepTest<'t> {
 
     /// The variables whose step exceeds τ^¾ of their travel. An offset or a plateau inflates a
     /// size, so for these a small excess proves nothing by itself.
-    pub fn unproven(&self) -> Vec<usize> {
+    pub fn unproven(&self) -> impl Iterator<Item = usize> {
         let share = self.accuracy.powf(0.75);
-        (0..self.x.len()).filter(|&i| self.ratio(i, share * self.travel(i)) > 1.0).collect()
+        (0..self.x.len()).filter(move |&i| self.ratio(i, share * self.travel(i)) > 1.0)
     }
 
     /// Whether every step is within √τ of both the size and the travel: the acceptable level.
@@ -132,12 +132,6 @@ impl<'t> StepTest<'t> {
         let failing = || (0..self.x.len()).filter(|&i| self.excess(i) > 1.0);
         let would_do = failing().next().is_some() && failing().all(|i| vanishes(&i));
         if would_do { (0..self.x.len()).filter(vanishes).collect() } else { Vec::new() }
-    }
-
-    /// What is wrong with the worst variable, for a note.
-    pub fn objection(&self) -> String {
-        let (i, _) = self.worst();
-        unsettled(i, self.x[i], self.step[i])
     }
 }
 

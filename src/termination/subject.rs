@@ -1,29 +1,32 @@
 //! What the judge needs to know of a family's problem.
 
-use super::newton::{Curvature, NewtonStep};
-use super::scales::{Travel, Units};
+use super::newton::NewtonModel;
 use super::step_test::{self, ACCURACY, ACCURACY_BY_DIFFERENCES};
+use super::survey::Survey;
 use crate::problem::{Point, Problem, Smoothness};
 use crate::run::{Stop, Test};
 
-/// What the judge knows of the run, and how much it will spend on a model.
-pub(crate) struct Survey<'s> {
-    pub units: &'s Units,
-    pub travel: &'s Travel,
-    /// Whether the Hessian is affordable. If not, a solve may take about this many `products`.
-    pub forms_hessian: bool,
-    pub products: usize,
+/// What the judge finds at a point.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Verdict {
+    Converged(Test),
+    /// The judge has replaced the point by a lower one, or its gradient by a truer one.
+    Moved,
+    /// The run should go on, if it can.
+    Refused,
+    /// It should end, as no minimum is near.
+    Diverging,
 }
 
-impl Survey<'_> {
-    /// The objective's curvature at `x`.
-    pub(super) fn curvature(&self, problem: &mut Problem, x: &[f64]) -> Result<Curvature, Stop> {
-        if self.forms_hessian {
-            return Curvature::formed(problem, x);
-        }
-        let bounds = problem.run.bounds;
-        let scale = |i: usize| if bounds.width(i) > 0.0 { self.units.of(i) } else { 0.0 };
-        Curvature::probed(problem, x, (0..x.len()).map(scale).collect())
+impl Verdict {
+    pub fn passed(self) -> Option<Test> {
+        if let Self::Converged(test) = self { Some(test) } else { None }
+    }
+
+    /// Leaves a note that names the variables.
+    pub(super) fn diverging(subject: &mut dyn Subject, variables: &[usize]) -> Self {
+        subject.problem_mut().run.objection = Some(step_test::levels_off(variables));
+        Self::Diverging
     }
 }
 
@@ -34,12 +37,30 @@ pub(crate) trait Subject<'a> {
 
     fn problem_mut(&mut self) -> &mut Problem<'a>;
 
-    /// The step to the minimum of the local model.
-    fn model(&mut self, point: &Point, survey: &Survey) -> Result<NewtonStep, Stop>;
+    /// Builds and solves the local model.
+    fn model(
+        &mut self,
+        point: &Point,
+        survey: &Survey,
+        model: &mut NewtonModel,
+    ) -> Result<(), Stop>;
 
-    /// The model's [`NewtonStep::diagonal`] at another point.
+    /// The same for less work, if it can. `spare` is memory for a point.
+    fn quick_model(
+        &mut self,
+        _point: &Point,
+        _survey: &Survey,
+        _model: &mut NewtonModel,
+        _spare: &mut Vec<f64>,
+    ) -> Result<bool, Stop> {
+        Ok(false)
+    }
+
+    /// The model's [`NewtonModel::diagonal`] at another point.
     fn diagonal(&mut self, x: &[f64], survey: &Survey) -> Result<Vec<f64>, Stop> {
-        Ok(survey.curvature(self.problem_mut(), x)?.diagonal)
+        let mut model = NewtonModel::default();
+        survey.measure(self.problem_mut(), x, &mut model)?;
+        Ok(model.diagonal)
     }
 
     /// The value at `x`, which may first be moved to where it is allowed; NaN if it is not.
@@ -95,7 +116,12 @@ pub(crate) trait Subject<'a> {
     }
 
     /// Takes that step, which about doubles the digits, unless noise makes it no gain.
-    fn take_step(&mut self, _point: &mut Point, _model: &NewtonStep) -> Result<(), Stop> {
+    fn take_step(
+        &mut self,
+        _point: &mut Point,
+        _model: &NewtonModel,
+        _spare: &mut Point,
+    ) -> Result<(), Stop> {
         Ok(())
     }
 

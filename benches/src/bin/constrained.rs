@@ -8,7 +8,7 @@ use thalweg::constrained::SqpHessian;
 use thalweg::prelude::*;
 use thalweg_benches::cutest::{
     Baseline, MAX_ITERATIONS, Problem, Rules, Score, Table, VARIANTS, Variant, Verdict,
-    kkt_residual, solved_count,
+    kkt_residual, median, solved_count,
 };
 
 const USAGE: &str = "usage: constrained FOLDER [--solver NAME]... [--variant NAME]... [--seed N] \
@@ -109,7 +109,7 @@ fn score_all(
     variant: &str,
     problems: &[Problem],
     options: &Options,
-) -> Result<(Vec<Score>, Vec<usize>), Box<dyn Error>> {
+) -> Result<(Vec<Score>, Vec<f64>), Box<dyn Error>> {
     let mut runs = Vec::new();
     for problem in problems {
         let posed = Variant::new(problem, variant, options.seed);
@@ -136,7 +136,7 @@ fn score_all(
         }
         runs.push((
             Score { problem: problem.name.clone(), solved, claimed, evaluations, elapsed },
-            iterations,
+            iterations as f64,
         ));
     }
     Ok(runs.into_iter().unzip())
@@ -176,16 +176,11 @@ impl Case<'_> {
     }
 }
 
-fn ipopt_iterations(folder: &Path) -> Result<Vec<usize>, Box<dyn Error>> {
+fn ipopt_iterations(folder: &Path) -> Result<Vec<f64>, Box<dyn Error>> {
     let text = std::fs::read_to_string(folder.join("baseline.tsv"))?;
     let mut rows = text.lines().map(|line| line.split('\t').collect::<Vec<_>>());
     let header = rows.next().unwrap_or_default();
     let column = header.iter().position(|&name| name == "iterations").ok_or("no `iterations`")?;
     let runs = rows.filter(|row| row.contains(&GROUP) && row.contains(&"Ipopt"));
     Ok(runs.map(|row| row[column].parse()).collect::<Result<_, _>>()?)
-}
-
-fn median(mut counts: Vec<usize>) -> f64 {
-    counts.sort_unstable();
-    (counts[(counts.len() - 1) / 2] + counts[counts.len() / 2]) as f64 / 2.0
 }

@@ -5,20 +5,25 @@ use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use thalweg::Progress;
+use thalweg::autodiff::Function;
 use thalweg::prelude::*;
 use thalweg::smooth::{Conjugacy, Subproblem};
 use thalweg_benches::cutest::{
     Baseline, MAX_ITERATIONS, Problem, ReadError, Rules, Score, Table, VARIANTS, Variant, Verdict,
-    evaluation_ratio, solved_count,
+    evaluation_ratio, median, solved_count,
 };
+use thalweg_benches::timing::side_by_side;
 
 const USAGE: &str = "usage: cutest FOLDER [--solver NAME]... [--problem NAME] [--variant NAME] [--seed N] \
-                     [--tolerance T] [--differences] [--verbose]";
+                     [--tolerance T] [--differences] [--hand-written] [--cost] [--verbose]";
 const GROUPS: [&str; 2] = ["unconstrained", "bounded"];
 /// The tolerance that SciPy was given.
 const BASELINE_TOLERANCE: f64 = 1e-6;
+/// Runs of more iterations are left out of the judge's cost, to save time.
+const LONG: usize = 1000;
 
 /// The least that each solver must solve in each group. `None` where it takes no bounds.
 const FLOORS: [(&str, [Option<usize>; 2]); 8] = [
@@ -43,9 +48,13 @@ struct Options {
     variant: Option<String>,
     seed: u64,
     tolerance: Option<f64>,
-    /// Ends a run as SciPy does, as soon as the gradient is within its tolerance.
-    by_gradient_alone: bool,
     differences: bool,
+    /// Gives the solver a gradient, and no second derivatives.
+    hand_written: bool,
+    /// Measures what the verdict adds to a solve, in place of the scores.
+    cost: bool,
+    /// Breaks a run off after this iteration.
+    last_iteration: Option<usize>,
     verbose: bool,
 }
 
@@ -62,6 +71,8 @@ impl Options {
                 "--seed" => options.seed = value()?.parse()?,
                 "--tolerance" => options.tolerance = Some(value()?.parse()?),
                 "--differences" => options.differences = true,
+                "--hand-written" => options.hand_written = true,
+                "--cost" => options.cost = true,
                 "--verbose" => options.verbose = true,
                 _ => return Err(USAGE.into()),
             }
@@ -82,11 +93,13 @@ impl Options {
             && self.variant() == variant
             && self.tolerance.is_none()
             && !self.differences
+            && !self.hand_written
     }
 }
 
 fn main() -> ExitCode {
-    match Options::parse().and_then(|options| report(&options)) {
+    let either = |options: Options| if options.cost { cost(&options) } else { report(&options) };
+    match Options::parse().and_then(either) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("{error}");
@@ -132,12 +145,9 @@ fn report(options: &Options) -> Result<(), ReadError> {
                     verbose: false,
                     ..options.clone()
                 };
-                let judged = evaluation_ratio(&score_all(solver, &problems, &equal)?, &peer.scores);
-                let equal = Options { tolerance: Some(0.0), by_gradient_alone: true, ..equal };
                 let ratio = evaluation_ratio(&score_all(solver, &problems, &equal)?, &peer.scores);
                 ratios.push(format!(
-                    "{group}: {solver} takes {ratio:.3} of the evaluations of {} to meet its test, \
-                     and {judged:.3} to converge",
+                    "{group}: {solver} takes {ratio:.3} of the evaluations of {}",
                     peer.solver
                 ));
                 if ratio > 1.0 {
@@ -162,6 +172,44 @@ fn report(options: &Options) -> Result<(), ReadError> {
     if faults.is_empty() { Ok(()) } else { Err(faults.join("\n").into()) }
 }
 
+/// Compares each run that converges with as many iterations at the tolerance 0, where no ending is
+/// proposed. Prints the medians of what the first adds.
+fn cost(options: &Options) -> Result<(), ReadError> {
+    let groups = GROUPS.map(|group| Problem::read_group(&options.folder, group));
+    let groups = groups.into_iter().collect::<Result<Vec<_>, _>>()?;
+    println!("| Solver | Time | Evaluations | Evaluations, hand-written |\n|---|--:|--:|--:|");
+    for (solver, floors) in FLOORS {
+        if !options.solvers.is_empty() && !options.solvers.iter().any(|name| name == solver) {
+            continue;
+        }
+        let mut shares = [(); 3].map(|()| Vec::new());
+        for problem in groups.iter().take(floors.iter().flatten().count()).flatten() {
+            let variant = Variant::new(problem, options.variant(), options.seed);
+            let run = |options: &Options| run_named(solver, &variant, options)?.ok();
+            for hand_written in [false, true] {
+                let judged =
+                    Options { hand_written, last_iteration: Some(LONG), ..options.clone() };
+                let Some(whole) = run(&judged).filter(Solution::converged) else { continue };
+                let last_iteration = Some(whole.iterations);
+                let bare = Options { tolerance: Some(0.0), last_iteration, ..judged.clone() };
+                let Some(steps) = run(&bare) else { continue };
+                let added = whole.evaluations as f64 / steps.evaluations as f64 - 1.0;
+                shares[1 + usize::from(hand_written)].push(added);
+                if !hand_written {
+                    let [whole, steps] = side_by_side(
+                        Duration::from_millis(10),
+                        [&mut || _ = run(&judged), &mut || _ = run(&bare)],
+                    );
+                    shares[0].push(whole / steps - 1.0);
+                }
+            }
+        }
+        let cells = shares.map(|shares| format!("{:.0}%", 100.0 * median(shares)));
+        println!("| `{solver}` | {} |", cells.join(" | "));
+    }
+    Ok(())
+}
+
 /// Scores the solver on each problem that is finite at its start.
 fn score_all(
     solver: &str,
@@ -181,6 +229,7 @@ fn score_all(
                 problem.projected_gradient(&x)
             });
         let Solution { status, iterations, evaluations, elapsed, ref notes, .. } = solution;
+        let (products, hessians) = (solution.hvp_evaluations, solution.hessian_evaluations);
         let score = Score {
             problem: problem.name.clone(),
             solved,
@@ -190,7 +239,7 @@ fn score_all(
         };
         if options.verbose && !(score.solved && score.claimed) || options.problem.is_some() {
             println!(
-                "{solver} {} (n = {}): {} {status:?}, excess {:.1e}, gradient {:.1e}, {iterations} iterations, {evaluations} evaluations, {elapsed:.0?} {notes:?}",
+                "{solver} {} (n = {}): {} {status:?}, excess {:.1e}, gradient {:.1e}, {iterations} iterations, {evaluations} evaluations, {products} products, {hessians} Hessians, {elapsed:.0?} {notes:?}",
                 problem.name,
                 x.len(),
                 if solved { "solved" } else { "UNSOLVED" },
@@ -248,20 +297,34 @@ fn run(
 ) -> Result<Solution, thalweg::Error> {
     let solver = solver.max_iterations(MAX_ITERATIONS).max_time(Rules::of(options.variant()).time);
     let solver = options.tolerance.into_iter().fold(solver, Solver::tolerance);
-    if options.problem.is_some() && options.verbose {
-        solver.table(std::io::stdout()).minimize_autodiff(|z| variant.objective(z), &variant.start)
-    } else if options.by_gradient_alone {
-        let stop = |progress: &Progress| match progress
-            .optimality
-            .is_some_and(|g| g <= BASELINE_TOLERANCE)
-        {
-            true => ControlFlow::Break(()),
-            false => ControlFlow::Continue(()),
-        };
-        solver.observer(stop).minimize_autodiff(|z| variant.objective(z), &variant.start)
+    match options.last_iteration {
+        Some(last) => {
+            let stop = |progress: &Progress| match progress.iteration < last {
+                true => ControlFlow::Continue(()),
+                false => ControlFlow::Break(()),
+            };
+            minimize(solver.observer(stop), variant, options)
+        }
+        None if options.problem.is_some() && options.verbose => {
+            minimize(solver.table(std::io::stdout()), variant, options)
+        }
+        None => minimize(solver, variant, options),
+    }
+}
+
+fn minimize(
+    solver: impl Minimize,
+    variant: &Variant,
+    options: &Options,
+) -> Result<Solution, thalweg::Error> {
+    let objective: &dyn Fn(&[Var]) -> Var = &|z| variant.objective(z);
+    if options.hand_written {
+        let mut function = Function::new(objective);
+        let gradient = HandWritten::new(|z, out| function.gradient(z, out).unwrap_or(f64::NAN));
+        solver.minimize_with(gradient, &variant.start)
     } else if options.differences {
         solver.minimize(|z| variant.objective(z), &variant.start)
     } else {
-        solver.minimize_autodiff(|z| variant.objective(z), &variant.start)
+        solver.minimize_autodiff(objective, &variant.start)
     }
 }

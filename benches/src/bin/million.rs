@@ -51,18 +51,13 @@ fn solve(solver: impl Minimize, n: usize) -> String {
         "{solution}"
     );
 
-    let (last_calls, _) = counts[counts.len() - 1];
+    let (last_calls, last_allocations) = counts[counts.len() - 1];
     // The plan is made, and first used, by the end of the iteration after the last recording.
     let first = 1 + counts.iter().position(|count| count.0 == last_calls).unwrap_or_default();
     assert!(2 * first < counts.len(), "most iterations must replay: {counts:?}");
-    // The judge's models allocate: after steps 32, 64, …, for the verdict, and for one refusal,
-    // which takes a second iteration if it changes the units.
-    let is_review = |k: usize| k > 32 && (k - 1).is_power_of_two();
-    let allocates = |&k: &usize| counts[k].1 > counts[k - 1].1;
-    let allocating: Vec<usize> = (first + 1..counts.len()).filter(allocates).collect();
-    let others = allocating.iter().filter(|&&k| !is_review(k) && k + 1 < counts.len());
-    assert!(others.count() <= 2, "{counts:?}");
-    format!("{solution}\n  after iteration {first}, only {allocating:?} allocate")
+    let allocations = last_allocations - counts[first].1;
+    assert_eq!(allocations, 0, "{counts:?}");
+    format!("{solution}\n  {allocations} allocations after iteration {first}")
 }
 
 fn main() {

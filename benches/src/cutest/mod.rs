@@ -13,7 +13,7 @@ pub use baseline::Baseline;
 pub use problem::Problem;
 pub use residual::kkt_residual;
 pub use score::{Rules, Score, Verdict};
-pub use table::{Table, evaluation_ratio, solved_count};
+pub use table::{Table, evaluation_ratio, median, solved_count};
 pub use variant::{VARIANTS, Variant};
 
 /// The iterations that a run may take.

@@ -18,8 +18,8 @@ impl Table {
         let false_successes = scores.iter().filter(|score| score.is_false_success()).count();
         let converged = scores.iter().filter(|score| score.solved && score.claimed).count();
         let (evaluations, micros) = (
-            median(scores, |score| score.evaluations as f64),
-            median(scores, |score| 1e6 * score.elapsed.as_secs_f64()),
+            median_of(scores, |score| score.evaluations as f64),
+            median_of(scores, |score| 1e6 * score.elapsed.as_secs_f64()),
         );
         self.rows.push(format!(
             "| {set:18} | {solver:28} | {solved:6} | {converged:13} | {false_successes:15} | {evaluations:18.0} | {micros:9.0} |"
@@ -55,8 +55,12 @@ pub fn evaluation_ratio(ours: &[Score], theirs: &[Score]) -> f64 {
 }
 
 /// Over the solved problems.
-fn median(scores: &[Score], figure: impl Fn(&Score) -> f64) -> f64 {
-    let mut figures: Vec<f64> = scores.iter().filter(|score| score.solved).map(figure).collect();
+fn median_of(scores: &[Score], figure: impl Fn(&Score) -> f64) -> f64 {
+    median(scores.iter().filter(|score| score.solved).map(figure).collect())
+}
+
+/// The median, or NaN of nothing.
+pub fn median(mut figures: Vec<f64>) -> f64 {
     figures.sort_by(f64::total_cmp);
     match figures.len() {
         0 => f64::NAN,

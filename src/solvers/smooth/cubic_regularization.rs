@@ -1,11 +1,12 @@
 //! Adaptive regularization with cubics.
 
 use super::descent::{Descent, Method, descend};
-use super::regularized::{Policy, Subproblem, Trial, begin_regularized};
+use super::regularized::{Policy, Subproblem, begin_regularized};
 use super::scaled::Scaled;
 use crate::problem::{Minimize, Point, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
 use crate::step::linalg::norm;
+use crate::step::radius::Trial;
 use crate::step::subproblem::Regularization;
 
 /// Adaptive regularization with cubics (ARC): Newton's method with the best known bound on its

@@ -7,6 +7,7 @@ use super::search::Search;
 use crate::problem::{Point, Problem};
 use crate::run::Stop;
 use crate::step::linalg::{ShiftedCholesky, Symmetric, dot, norm, scale};
+use crate::step::radius::Trial;
 use crate::step::subproblem::{
     CgLimits, Faces, Forcing, Model, Regularization, TruncatedCg, complement, solve_by_lanczos,
     solve_exactly,
@@ -57,24 +58,6 @@ impl Subproblem {
             Self::Exact => true,
             Self::HessianFree => false,
         })
-    }
-}
-
-/// A step that was tried.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Trial {
-    pub length: f64,
-    /// gᵀs.
-    pub slope: f64,
-    /// The quadratic model's change, which is negative.
-    pub predicted: f64,
-    /// The objective's change; +∞ outside its domain.
-    pub actual: f64,
-}
-
-impl Trial {
-    pub fn agreement(self) -> f64 {
-        self.actual / self.predicted
     }
 }
 

@@ -1,14 +1,19 @@
 //! Newton's method in a trust region.
 
 use super::descent::{Descent, Method, descend};
-use super::regularized::{Policy, Subproblem, Trial, begin_regularized};
+use super::regularized::{Policy, Subproblem, begin_regularized};
 use super::scaled::Scaled;
 use super::search::{CAUTION, steepest_descent};
 use crate::error::check_positive;
 use crate::problem::{Minimize, Point, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
 use crate::step::linalg::{dot, norm};
+use crate::step::radius::{RadiusRule, Trial};
 use crate::step::subproblem::Regularization;
+
+/// Where ρ is within 1% of 1, the objective is all but quadratic that far out.
+const RULE: RadiusRule =
+    RadiusRule { poor: 0.25, growth: &[(0.99..=1.01, 10.0), (0.75..=f64::INFINITY, 2.5)] };
 
 /// Newton's method in a trust region: the most dependable of the smooth solvers.
 ///
@@ -109,15 +114,6 @@ impl Policy for Radius {
     }
 
     fn adapt(&mut self, trial: Trial) {
-        if trial.agreement() < 0.25 {
-            // Where a parabola through the step's two ends is lowest.
-            let share = 0.5 * trial.slope / (trial.slope - trial.actual);
-            self.0 = trial.length * if share.is_nan() { 0.1 } else { share.clamp(0.1, 0.5) };
-        } else if (trial.agreement() - 1.0).abs() < 0.01 {
-            // The objective is all but quadratic this far out.
-            self.0 = self.0.max(10.0 * trial.length);
-        } else if trial.agreement() > 0.75 {
-            self.0 = self.0.max(2.5 * trial.length);
-        }
+        self.0 = RULE.next(self.0, trial);
     }
 }

@@ -164,14 +164,18 @@ fn length(a: &[f64], b: &[f64], entry: impl Fn(f64, f64) -> f64) -> f64 {
     largest * sum_pairs(a, b, |a, b| (entry(a, b) / largest).powi(2)).sqrt()
 }
 
-/// The entries with signs and weights in (½, 1] that look random, and differ from round to round.
-pub(crate) fn random_signs(round: usize, entries: impl Iterator<Item = f64>) -> Vec<f64> {
+/// Numbers of either sign with magnitudes in (½, 1] that look random, and differ from round to round.
+pub(crate) fn random_weights(round: usize) -> impl Iterator<Item = f64> {
     let mut chance = Xoshiro256PlusPlus::seed_from_u64(round as u64);
-    let mut weight = || {
+    std::iter::repeat_with(move || {
         let draw: f64 = chance.random_range(-0.5..0.5);
         1.0_f64.copysign(draw) - draw
-    };
-    entries.map(|entry| entry * weight()).collect()
+    })
+}
+
+/// The entries, each times one of those.
+pub(crate) fn random_signs(round: usize, entries: impl Iterator<Item = f64>) -> Vec<f64> {
+    entries.zip(random_weights(round)).map(|(entry, weight)| entry * weight).collect()
 }
 
 /// An estimate from below of |A||v|: each entry's largest magnitude in four products with A, of `v`

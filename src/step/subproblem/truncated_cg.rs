@@ -70,9 +70,19 @@ pub(crate) struct TruncatedCg {
 }
 
 impl TruncatedCg {
+    pub(crate) fn with_capacity(n: usize) -> Self {
+        let [residual, direction, product] = std::array::from_fn(|_| Vec::with_capacity(n));
+        Self { residual, direction, product }
+    }
+
     /// The direction along which the last solve ended.
     pub(crate) fn last_direction(&self) -> &[f64] {
         &self.direction
+    }
+
+    /// (b − Ax)/‖b‖, after a solve that converged.
+    pub(crate) fn relative_residual(&self) -> &[f64] {
+        &self.residual
     }
 
     /// Minimises ½xᵀAx − bᵀx from x = 0.
@@ -93,14 +103,14 @@ impl TruncatedCg {
             CgOutcome { ending: CgEnding::Converged, iterations: 0, model_change: 0.0 };
         // The residual is kept in units of ‖b‖, so that its square cannot overflow.
         let unit = norm(b);
+        residual.clear();
+        residual.extend(b.iter().map(|b| if unit > 0.0 { b / unit } else { 0.0 }));
         if unit == 0.0 {
             return Ok(outcome);
         }
         if !unit.is_finite() {
             return Ok(CgOutcome { ending: CgEnding::Breakdown, ..outcome });
         }
-        residual.clear();
-        residual.extend(b.iter().map(|b| b / unit));
         direction.clear();
         direction.resize(b.len(), 0.0);
         product.resize(b.len(), 0.0);

@@ -5,8 +5,8 @@ use crate::problem::constraints::{Nlp, Sample};
 use crate::run::Stop;
 use crate::step::kkt::{Blocks, KktSystem};
 use crate::step::linalg::{Sparse, axpy, dot, norm, random_signs, scale};
-use crate::termination::newton::{Curvature, Hessian, NewtonStep};
-use crate::termination::subject::Survey;
+use crate::termination::newton::{Hessian, NewtonModel};
+use crate::termination::survey::Survey;
 
 /// The model's curvature gains this share of each variable's load over its size. So along a face
 /// of solutions, a variable passes once the terms of its slope have cancelled to 10⁻³τ.
@@ -22,7 +22,7 @@ const SHIFTS: [f64; 2] = [1e-14, 1e-7];
 /// How often limits whose multipliers change sign may be released, and the step found again.
 const RELEASES: usize = 3;
 
-/// The Hessian of the Lagrangian, if it is to be formed, and the D of [`Curvature`].
+/// The Hessian of the Lagrangian, if it is to be formed, and the [`NewtonModel::diagonal`].
 pub(super) fn curvature(
     nlp: &mut Nlp,
     x: &[f64],
@@ -31,8 +31,9 @@ pub(super) fn curvature(
 ) -> Result<(Option<Sparse>, Vec<f64>), Stop> {
     let unit = |i: usize| survey.units.of(i);
     if !survey.forms_hessian {
-        let scales = (0..x.len()).map(unit).collect();
-        return Ok((None, Curvature::probed(&mut Products { nlp, y }, x, scales)?.diagonal));
+        let mut model = NewtonModel::default();
+        model.probe(&mut Products { nlp, y }, x, unit)?;
+        return Ok((None, model.diagonal));
     }
     let hessian = nlp.hessian(x, 1.0, y)?;
     let entry = |i: usize| match hessian.diagonal_entry(i).abs() {
@@ -65,7 +66,7 @@ pub(super) fn solve(
     sample: &Sample,
     at: &Conditions,
     survey: &Survey,
-) -> Result<(NewtonStep, Vec<f64>), Stop> {
+) -> Result<(NewtonModel, Vec<f64>), Stop> {
     let (x, variables) = (&sample.x, 0..sample.x.len());
     let (hessian, diagonal) = curvature(nlp, x, &at.multipliers, survey)?;
     // A multiplier may be zero but for noise, so each constraint counts as bearing some load.
@@ -94,12 +95,12 @@ pub(super) fn solve(
     let damping = |i: usize| DAMPING * borne(i).min(most / sizes[i]) / sizes[i];
     let damping: Vec<f64> = variables.clone().map(damping).collect();
     let curvature = variables.map(|i| diagonal[i] + damping[i]).collect();
-    let mut model = NewtonStep {
+    let mut model = NewtonModel {
         diagonal,
         sizes,
         curvature,
         is_formed: hessian.is_some(),
-        ..NewtonStep::default()
+        ..NewtonModel::default()
     };
     let multipliers = match hessian {
         Some(hessian) => {
@@ -118,7 +119,7 @@ fn by_diagonal(
     nlp: &mut Nlp,
     sample: &Sample,
     at: &Conditions,
-    model: &mut NewtonStep,
+    model: &mut NewtonModel,
 ) -> Result<Vec<f64>, Stop> {
     let weight = |j: usize| match at.objective.sqrt() / at.terms[j] {
         weight if weight.is_finite() && at.binds(nlp, j) => weight,
@@ -138,7 +139,7 @@ fn by_factor(
     nlp: &Nlp,
     (sample, at, survey): (&Sample, &Conditions, &Survey),
     (hessian, jacobian): (Sparse, Sparse),
-    model: &mut NewtonStep,
+    model: &mut NewtonModel,
 ) -> Vec<f64> {
     let (n, limits) = (sample.x.len(), &nlp.limits);
     let typical = Some(at.range.sqrt()).filter(|root| root.is_normal()).unwrap_or(1.0);
@@ -202,8 +203,11 @@ fn by_factor(
             model.downward = downward
                 .map(|d| (unscaled(&d), dot(&d, &scaled.times(&d))))
                 .filter(|(_, bend)| *bend < 0.0);
-            let excess =
-                |&(j, length): &(usize, f64)| limits.excess(j, sample.constraints[j]) / length;
+            // Opposed inequalities are both active, and only their limit suits both.
+            let excess = |&(j, length): &(usize, f64)| {
+                let (lower, upper) = limits.of(j);
+                (sample.constraints[j] - if y[j] > 0.0 { upper } else { lower }) / length
+            };
             let mended =
                 system.step(&scaled_slopes, &rows.iter().map(excess).collect::<Vec<f64>>());
             (model.step, model.descent, model.is_finished) = (step, unscaled(&mended.primal), true);

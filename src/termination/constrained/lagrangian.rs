@@ -7,10 +7,11 @@ use super::kkt_step;
 use crate::problem::constraints::{Nlp, Sample, residuals};
 use crate::problem::{Point, Problem};
 use crate::run::{Stop, Test};
-use crate::termination::newton::NewtonStep;
+use crate::termination::newton::NewtonModel;
 use crate::termination::scales::Travel;
 use crate::termination::step_test::ACCURACY;
-use crate::termination::subject::{Subject, Survey};
+use crate::termination::subject::Subject;
+use crate::termination::survey::Survey;
 
 /// τ for a run that is stuck.
 const ACCEPTABLE: f64 = 1e-5;
@@ -114,9 +115,9 @@ impl<'a> Subject<'a> for Lagrangian<'_, '_, 'a> {
         self.nlp.problem
     }
 
-    fn model(&mut self, _: &Point, survey: &Survey) -> Result<NewtonStep, Stop> {
-        let (mut model, multipliers) =
-            kkt_step::solve(self.nlp, &self.sample, &self.conditions, survey)?;
+    fn model(&mut self, _: &Point, survey: &Survey, model: &mut NewtonModel) -> Result<(), Stop> {
+        let multipliers;
+        (*model, multipliers) = kkt_step::solve(self.nlp, &self.sample, &self.conditions, survey)?;
         (self.multipliers, self.forms_matrices) = (multipliers, model.is_formed);
         // Where multipliers are not unique, one set of them can curve the Lagrangian down at a
         // minimum. A run that has come back from below has shown that.
@@ -125,7 +126,7 @@ impl<'a> Subject<'a> for Lagrangian<'_, '_, 'a> {
             model.downward = None;
         }
         self.is_saddle = model.downward.is_some();
-        Ok(model)
+        Ok(())
     }
 
     fn diagonal(&mut self, x: &[f64], survey: &Survey) -> Result<Vec<f64>, Stop> {
@@ -155,7 +156,12 @@ impl<'a> Subject<'a> for Lagrangian<'_, '_, 'a> {
         self.nlp.problem.supplies.gradient && self.forms_matrices
     }
 
-    fn take_step(&mut self, point: &mut Point, model: &NewtonStep) -> Result<(), Stop> {
+    fn take_step(
+        &mut self,
+        point: &mut Point,
+        model: &NewtonModel,
+        _: &mut Point,
+    ) -> Result<(), Stop> {
         let x = self.nlp.problem.run.bounds.along(&point.x, 1.0, &model.descent);
         let Some(end) = (if x == point.x { None } else { self.nlp.linearize(x)? }) else {
             return Ok(());

@@ -4,7 +4,7 @@ use super::gauss_newton::FitJudge;
 use crate::problem::Point;
 use crate::problem::residuals::{Linearization, Residuals, Sample};
 use crate::run::Stop;
-use crate::termination::newton::{Curvature, Hessian};
+use crate::termination::newton::{Hessian, NewtonModel};
 use crate::termination::probes::{MISSED_DEPENDENCE, Probe};
 
 /// The Hessian is formed for this many variables. For more, a search takes this many products.
@@ -54,12 +54,14 @@ impl FitJudge<'_> {
     /// A direction d along which the loss curves downward, with dᵀHd.
     fn downward(&self, problem: &mut Residuals) -> Result<Option<(Vec<f64>, f64)>, Stop> {
         let (x, hessian) = (self.model.x(), &mut LossHessian { judge: self, problem });
-        let curvature = match x.len() <= FORMED {
-            true => Curvature::formed(hessian, x)?,
-            false => Curvature::probed(hessian, x, (0..x.len()).map(|j| self.unit(j)).collect())?,
-        };
-        let free: Vec<usize> = self.free().filter(|&j| curvature.diagonal[j] > 0.0).collect();
-        Ok(curvature.step_on(hessian, (x, &vec![0.0; x.len()]), &free, 4 * FORMED)?.downward)
+        let mut model = NewtonModel::default();
+        match x.len() <= FORMED {
+            true => model.form(hessian, x)?,
+            false => model.probe(hessian, x, |j| self.unit(j))?,
+        }
+        model.set_free(|j, diagonal| !self.active[j] && diagonal > 0.0);
+        model.solve(hessian, (x, &vec![0.0; x.len()]), 4 * FORMED)?;
+        Ok(model.downward)
     }
 
     /// A variable's size, or without one the move that would change the residuals by theirs.
