@@ -241,8 +241,8 @@ impl Problem<'_> {
 }
 
 impl Parabola {
-    /// The slope that would move a variable of this `size` by a negligible step, for all that
-    /// rounding lets the curvature show.
+    /// The slope that would move a variable of this `size` by a negligible step: 10⁻⁷·size·|f″|, with
+    /// f″ lowered by its own rounding error.
     fn level(self, size: f64) -> f64 {
         LEVEL * size * (self.curvature.abs() - 4.0 * self.rounding / self.step).max(0.0)
     }
@@ -254,7 +254,7 @@ impl Parabola {
         rise(self) > 0.5 * rise(longer) + RESOLVED * self.rounding * self.step
     }
 
-    /// A guess at the slope's truncation error, if the curvature changes over the distance `span`.
+    /// The slope's truncation error h²|f‴|/6, guessing that f‴ is f″/`span`.
     fn truncation(self, span: f64) -> f64 {
         self.curvature.abs() * self.step * self.step / (6.0 * span)
     }

@@ -296,7 +296,8 @@ impl<'a> Run<'a> {
         value < floor && (value < UNBOUNDED * floor || !self.bounds.is_finite())
     }
 
-    /// A long step can land on a plateau, where any test of slopes holds.
+    /// A long step can land on a plateau, where any test of slopes holds. So a point does not pass if
+    /// f − f₀ exceeds max(√tolerance, 10⁻⁴) of |f₀|, or of the highest rise above f₀ if that is more.
     pub(crate) fn is_worse_than_start(&self, point: Iterate) -> bool {
         let Solution { start_value, value, violation, .. } = self.solution;
         let share = self.tolerance_or(0.0).sqrt().max(1e-4);
@@ -367,7 +368,7 @@ impl<'a> Run<'a> {
     }
 
     /// Takes the closure's own value for the best point, and says whether the
-    /// objective has changed by more than rounding can explain.
+    /// objective has changed by more than √ε|f| + 10⁻¹³|f₀|, which rounding can explain.
     pub(super) fn accept(&mut self, verdict: Verdict) -> bool {
         let best = &mut self.solution;
         // A value near zero is what is left of terms as large as those at the start.

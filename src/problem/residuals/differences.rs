@@ -40,7 +40,7 @@ impl Residuals<'_> {
             }
         }
         // A variable that passes near zero needs a step that the residuals can still feel,
-        // though none above what suits its starting size.
+        // so its size is at least 0.01·(‖|J||x|‖ + ‖r‖)/‖Jⱼ‖, though none above its starting size.
         let terms = norm(&jacobian.absolute_times(&at.x)) + norm(&at.residuals);
         for (j, length) in jacobian.column_norms().into_iter().enumerate() {
             self.difference_sizes[j] = (0.01 * terms / length).min(self.starting_size(j));

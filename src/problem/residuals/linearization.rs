@@ -16,7 +16,7 @@ pub(crate) struct Sample {
 impl Sample {
     /// Gives up the residuals, and makes sure that the solution is at their
     /// point. It can differ only by having a value within rounding of this one.
-    pub fn settle(&mut self, solution: &mut Solution) -> Vec<f64> {
+    pub fn take_residuals(&mut self, solution: &mut Solution) -> Vec<f64> {
         if solution.x != self.x {
             solution.x.clone_from(&self.x);
             (solution.value, solution.optimality) = (self.value, None);
@@ -54,7 +54,7 @@ pub(crate) struct Linearization {
 impl Linearization {
     /// `None` if the model is not finite.
     ///
-    /// A row's curvature is ρ″, but at least `caution` times ρ′/r. A caution of 1
+    /// A row's curvature is ρ″, but at least `curvature_floor` times ρ′/r. A floor of 1
     /// gives iteratively reweighted least squares, which is safe and slow; near
     /// 0 it gives the quick local convergence of Newton's method.
     pub fn new(
@@ -62,13 +62,13 @@ impl Linearization {
         mut jacobian: Jacobian,
         accuracy: f64,
         loss: Loss,
-        caution: f64,
+        curvature_floor: f64,
     ) -> Option<Self> {
         let (mut weighted, mut row_factors) = (Vec::new(), Vec::new());
         if loss != Loss::Squared {
             for &r in &sample.residuals {
                 let (weight, curvature) = loss.weight_and_curvature(r);
-                let factor = curvature.max(caution * weight).sqrt();
+                let factor = curvature.max(curvature_floor * weight).sqrt();
                 weighted.push(if factor > 0.0 { r * weight / factor } else { 0.0 });
                 row_factors.push(factor);
             }
@@ -96,7 +96,7 @@ impl Linearization {
         })
     }
 
-    /// The Jacobian with each row weighted by √(ρ′/r), whatever the caution was.
+    /// The Jacobian with each row weighted by √(ρ′/r), whatever the floor was.
     pub fn into_reweighted_jacobian(mut self, loss: Loss) -> Jacobian {
         for (factor, &r) in self.row_factors.iter_mut().zip(&self.sample.residuals) {
             if *factor > 0.0 {

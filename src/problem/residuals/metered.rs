@@ -161,15 +161,15 @@ impl<'a> Residuals<'a> {
             .ok_or_else(|| Error::not_finite("the gradient", None).into())
     }
 
-    /// The linear model at a sample, unless it is not finite. For `caution`, see
+    /// The linear model at a sample, unless it is not finite. For `curvature_floor`, see
     /// [`Linearization::new`].
     pub fn linearize(
         &mut self,
         sample: Sample,
-        caution: f64,
+        curvature_floor: f64,
     ) -> Result<Option<Linearization>, Stop> {
         let (jacobian, accuracy) = self.jacobian(&sample)?;
-        Ok(self.model(sample, jacobian, accuracy, caution))
+        Ok(self.model(sample, jacobian, accuracy, curvature_floor))
     }
 
     /// Lets the next Jacobian be built in the memory of the model's, if that is large. It saves half
@@ -199,9 +199,9 @@ impl<'a> Residuals<'a> {
         sample: Sample,
         jacobian: Jacobian,
         accuracy: f64,
-        caution: f64,
+        curvature_floor: f64,
     ) -> Option<Linearization> {
-        let model = Linearization::new(sample, jacobian, accuracy, self.loss, caution)?;
+        let model = Linearization::new(sample, jacobian, accuracy, self.loss, curvature_floor)?;
         self.rounding = 100.0 * norm(&model.residual_noise);
         Some(model)
     }

@@ -16,7 +16,8 @@ const FIRST_SWEEPS: usize = 2;
 const MOST_SWEEPS: usize = 256;
 /// The share of moves that the steps are tuned to have accepted.
 const ACCEPTANCE: f64 = 0.3;
-/// How fast a step's logarithm follows its successes and failures.
+/// Each move adds this times (accepted − `ACCEPTANCE`) to its step's logarithm, which therefore rests
+/// where that share is accepted.
 const ADAPTATION: f64 = 0.3;
 /// The walk has frozen into a basin once its steps are this share of the extent.
 const FROZEN: f64 = 0.02;

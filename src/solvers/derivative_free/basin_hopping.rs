@@ -22,7 +22,7 @@ const RETURN: [f64; 2] = [0.7, 1e-3];
 /// The share of hops whose length is drawn from all scales between the step and the extent.
 const LONG_HOPS: f64 = 0.3;
 /// The default temperature, as a share of the typical rise from one minimum to the next.
-const WARMTH: f64 = 0.2;
+const TEMPERATURE_SHARE: f64 = 0.2;
 /// The step at which the default solver has come near enough to tell one minimum from another.
 const ROUGH: f64 = 1e-3;
 
@@ -52,7 +52,7 @@ pub struct BasinHopping<L = Lbfgs> {
     local: L,
     /// A hastier solver for when gradients come from differences. Only a minimum that may be the
     /// best is then finished.
-    scout: Option<L>,
+    coarse: Option<L>,
     initial_step: Option<f64>,
     temperature: Option<f64>,
     patience: usize,
@@ -61,7 +61,7 @@ pub struct BasinHopping<L = Lbfgs> {
 impl BasinHopping {
     /// The solver with its default settings, over L-BFGS.
     pub fn new() -> Self {
-        Self { scout: Some(quasi_newton().step_tolerance(ROUGH)), ..Self::over(quasi_newton()) }
+        Self { coarse: Some(quasi_newton().step_tolerance(ROUGH)), ..Self::over(quasi_newton()) }
     }
 }
 
@@ -75,7 +75,7 @@ impl<L> BasinHopping<L> {
     /// The solver over any local one, whose budgets then apply to each hop. Bounds go on this one.
     pub fn over(local: L) -> Self {
         let settings = Settings::default();
-        Self { settings, local, scout: None, initial_step: None, temperature: None, patience: 200 }
+        Self { settings, local, coarse: None, initial_step: None, temperature: None, patience: 200 }
     }
 
     /// The most that the first hop moves a variable. By default it
@@ -114,9 +114,9 @@ impl<L: Minimize + Clone> Minimize for BasinHopping<L> {
         check_non_negative("temperature", self.temperature.unwrap_or(0.0))?;
         check_setting("patience", 0.0, self.patience > 0, "at least 1")?;
         let local = adopt(&self.local, problem.run.settings)?;
-        let scout =
-            self.scout.as_ref().map(|scout| adopt(scout, problem.run.settings)).transpose()?;
-        let scout = scout.filter(|_| !problem.supplies.gradient);
+        let coarse =
+            self.coarse.as_ref().map(|coarse| adopt(coarse, problem.run.settings)).transpose()?;
+        let coarse = coarse.filter(|_| !problem.supplies.gradient);
         let space = Space::new(&problem.run, x0);
         let mut steps = space.steps(self.initial_step, 0.1)?;
         // A shorter hop would not move, and its ratio to the longest could overflow.
@@ -131,8 +131,8 @@ impl<L: Minimize + Clone> Minimize for BasinHopping<L> {
             let from =
                 if std::mem::take(&mut first) { space.start.clone() } else { walk.hop(&space) };
             idle += 1;
-            if let Some(mut found) = descend(scout.as_ref().unwrap_or(&local), reduced, &from)? {
-                if scout.is_some() && found.test.is_none() && found.sample.value < minima.value() {
+            if let Some(mut found) = descend(coarse.as_ref().unwrap_or(&local), reduced, &from)? {
+                if coarse.is_some() && found.test.is_none() && found.sample.value < minima.value() {
                     found = descend_or_stay(&local, reduced, found.sample)?;
                 }
                 let fell_back = is_same_minimum(&space, &walk.current, &found.sample)
@@ -199,7 +199,7 @@ impl Walk {
             self.scale *= SHRINKAGE;
             self.rise = Some(self.rise.map_or(rise, |mean| mean * (rise / mean).powf(0.1)));
         }
-        let temperature = temperature.unwrap_or(WARMTH * self.rise.unwrap_or(0.0));
+        let temperature = temperature.unwrap_or(TEMPERATURE_SHARE * self.rise.unwrap_or(0.0));
         if accepts(rise, temperature, &mut self.rng) {
             self.current.clone_from(found);
         }

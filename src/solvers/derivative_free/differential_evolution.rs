@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::ask_tell::AskTell;
 use super::breeding::check_chance;
-use super::evolution::{Evolution, Options, Strategy, founders};
+use super::evolution::{Evolution, Options, Strategy, first_generation};
 use super::parallel::MinimizeParallel;
 use super::space::{Rng, Sample, Space, cauchy, normal};
 use crate::Error;
@@ -159,7 +159,7 @@ struct Parameters {
 struct Population {
     rules: Rules,
     /// The first generation, until it is asked for.
-    founders: Vec<Vec<f64>>,
+    first_generation: Vec<Vec<f64>>,
     members: Vec<Sample>,
     /// Parents that lost. Differences from them point the way that the search has come.
     archive: Vec<Vec<f64>>,
@@ -173,7 +173,7 @@ impl Strategy for Population {
     fn begin(&mut self, space: &Space, size: usize, first: bool, rng: &mut Rng) {
         *self = Self {
             rules: self.rules,
-            founders: founders(space, size, first, rng),
+            first_generation: first_generation(space, size, first, rng),
             successes: vec![Parameters { weight: 0.5, crossover_rate: FIRST_RATE }; MEMORY],
             ..Self::default()
         };
@@ -181,7 +181,7 @@ impl Strategy for Population {
 
     fn ask(&mut self, space: &Space, rng: &mut Rng) -> Vec<Vec<f64>> {
         if self.members.is_empty() {
-            return std::mem::take(&mut self.founders);
+            return std::mem::take(&mut self.first_generation);
         }
         self.trials = self.members.iter().map(|_| self.draw_parameters(rng)).collect();
         (0..self.members.len()).map(|parent| self.trial(parent, space, rng)).collect()
@@ -224,7 +224,7 @@ impl Population {
             |k: usize| self.members.get(k).map_or_else(|| &self.archive[k - size], |m| &m.x);
         let plus = draw_other(size, &[parent], rng);
         let minus = draw_other(size + self.archive.len(), &[parent, plus], rng);
-        let (guide, greed) = match self.rules.mutation {
+        let (guide, greediness) = match self.rules.mutation {
             Mutation::CurrentToBest => {
                 (rng.random_range(0..((ELITE * size as f64) as usize).max(2)), weight)
             }
@@ -237,7 +237,7 @@ impl Population {
             if i != certain && rng.random::<f64>() >= crossover_rate {
                 return x[i];
             }
-            let mutant = x[i] + greed * (guide[i] - x[i]) + weight * (plus[i] - minus[i]);
+            let mutant = x[i] + greediness * (guide[i] - x[i]) + weight * (plus[i] - minus[i]);
             // Going halfway to a bound, and not onto it, keeps the members apart.
             let inside = space.bounds.nearest(i, mutant);
             if inside == mutant { mutant } else { x[i].midpoint(inside) }

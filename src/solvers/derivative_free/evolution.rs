@@ -18,7 +18,7 @@ const MOST_GROWTH: usize = 256;
 /// A population within this relative diameter has chosen its basin, and a polish can take over.
 const NARROW: f64 = 1e-3;
 /// A search whose values vary by less than this share of its gap to a known minimum cannot close it.
-const HOPELESS: f64 = 1e-2;
+const LEVEL_SHARE: f64 = 1e-2;
 /// A search is spent when its median has not improved for this many times its memory.
 const PATIENCE: usize = 10;
 
@@ -37,7 +37,12 @@ pub(super) trait Strategy: Debug + Send + Sync {
 }
 
 /// A first generation that is spread over the finite box.
-pub(super) fn founders(space: &Space, size: usize, first: bool, rng: &mut Rng) -> Vec<Vec<f64>> {
+pub(super) fn first_generation(
+    space: &Space,
+    size: usize,
+    first: bool,
+    rng: &mut Rng,
+) -> Vec<Vec<f64>> {
     if first { space.scatter(size, rng) } else { space.hypercube(size, rng) }
 }
 
@@ -134,7 +139,7 @@ impl Evolution {
         trend.idle = if median < trend.lowest_median { 0 } else { trend.idle + 1 };
         trend.lowest_median = trend.lowest_median.min(median);
 
-        // The generations over which CMA-ES judges its values; it suits the others too.
+        // CMA-ES judges its values over 10 + 30n/λ generations (Hansen, 2016); it suits the others too.
         let memory = 10 + 30 * self.space.dimension() / self.size;
         trend.recent.truncate(memory - 1);
         trend.recent.push_front(best.value);
@@ -142,7 +147,7 @@ impl Evolution {
             trend.recent.iter().fold((median, median), |(low, high), &v| (low.min(v), high.max(v)));
         let gap = low - self.minima.value();
         let level =
-            trend.recent.len() == memory && high - low <= best.rounding().max(HOPELESS * gap);
+            trend.recent.len() == memory && high - low <= best.rounding().max(LEVEL_SHARE * gap);
         !sound || level || trend.diameter <= self.tolerance || trend.idle > PATIENCE * memory
     }
 

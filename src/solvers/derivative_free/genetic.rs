@@ -1,7 +1,7 @@
 //! A genetic algorithm on real variables.
 
 use super::breeding::{Breeding, Rates, tournament};
-use super::evolution::{Evolution, Options, Strategy, founders};
+use super::evolution::{Evolution, Options, Strategy, first_generation};
 use super::parallel::MinimizeParallel;
 use super::space::{Rng, Sample, Space};
 use crate::Error;
@@ -74,7 +74,8 @@ impl Genetic {
         let space = Space::finite(run, x0, "Genetic")?;
         let breeding = Breeding::new(self.rates, &space, CROSSOVER_INDEX, ALONG_LINE)?;
         let size = 20 + 2 * space.dimension();
-        let strategy = Box::new(Herd { breeding, founders: Vec::new(), members: Vec::new() });
+        let strategy =
+            Box::new(Population { breeding, first_generation: Vec::new(), members: Vec::new() });
         Evolution::new(strategy, space, size, self.options, run.settings)
     }
 }
@@ -102,22 +103,22 @@ impl Minimize for Genetic {
 }
 
 #[derive(Debug)]
-struct Herd {
+struct Population {
     breeding: Breeding,
     /// The first generation, until it is asked for.
-    founders: Vec<Vec<f64>>,
+    first_generation: Vec<Vec<f64>>,
     members: Vec<Sample>,
 }
 
-impl Strategy for Herd {
+impl Strategy for Population {
     fn begin(&mut self, space: &Space, size: usize, first: bool, rng: &mut Rng) {
         self.members.clear();
-        self.founders = founders(space, size, first, rng);
+        self.first_generation = first_generation(space, size, first, rng);
     }
 
     fn ask(&mut self, space: &Space, rng: &mut Rng) -> Vec<Vec<f64>> {
         match self.members.len() {
-            0 => std::mem::take(&mut self.founders),
+            0 => std::mem::take(&mut self.first_generation),
             size => self
                 .breeding
                 .offspring(size, space, rng, |rng| &self.members[tournament(size, rng)].x),

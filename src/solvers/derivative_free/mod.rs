@@ -32,7 +32,8 @@
 //!
 //! First steps are a share of each variable's interval, or without one, of twice max(|x₀|, 1): a
 //! tenth for `BasinHopping`, and a quarter for the rest. Distances are relative to |x|, or to
-//! min(|x₀|, 1) where that is larger, and never to more than the interval.
+//! min(|x₀|, 1) where that is larger, and never to more than the interval. Your
+//! [`scales`](crate::Solver::scales) replace both guesses.
 //!
 //! # Restarts
 //!

@@ -33,6 +33,7 @@ impl Polisher {
         let gradient_cost = if reduced.problem.supplies.gradient { 1 } else { 2 * n + 1 };
         let most = GRADIENTS_PER_VARIABLE * n.max(10) * gradient_cost;
         let local = adopt(&quasi_newton().max_evaluations(most), run.settings)?;
+        // A third of the budget at most, so that the search keeps the larger part.
         let reserve = (run.evaluations_left() / 3).min(RESERVED_GRADIENTS * gradient_cost);
         Ok(Self {
             local: enabled.unwrap_or(true).then_some(local),

@@ -113,7 +113,7 @@ impl Fit {
         let residuals = if at_last && problem.best.x != solution.x {
             last.sample.residuals.clone()
         } else {
-            problem.best.settle(&mut solution)
+            problem.best.take_residuals(&mut solution)
         };
         let limits = &problem.limits;
         let fixed: Vec<bool> = (0..limits.len()).map(|j| limits.is_equality(j)).collect();

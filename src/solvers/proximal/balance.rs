@@ -10,7 +10,7 @@ use crate::termination::certificates::Residual;
 const DEAD_ZONE: f64 = 2.0;
 const LARGEST_CHANGE: f64 = 10.0;
 /// The most that the terms of one residual count as larger than those of the other.
-const TILT: f64 = 30.0;
+const MOST_WEIGHT: f64 = 30.0;
 /// Convergence is proved for a ρ that settles.
 const MOST_CHANGES: usize = 100;
 
@@ -31,10 +31,17 @@ impl Balance {
 
     /// The factor by which to change ρ after a step with these residuals, if any. The dual
     /// one comes divided by ρ, so that both are in the units of the constraint.
+    ///
+    /// The factor is √(w‖r‖/‖s‖), with w the ratio of the dual terms to the primal ones. The root
+    /// balances them if ‖r‖ falls as 1/ρ and ‖s‖ rises as ρ.
     pub fn factor(&mut self, primal: Residual, dual: Residual) -> Option<f64> {
         self.waited += 1;
-        let tilt = if dual.terms < TILT * primal.terms { dual.terms / primal.terms } else { TILT };
-        let factor = (tilt.max(1.0 / TILT) * primal.size / dual.size).sqrt();
+        let weight = if dual.terms < MOST_WEIGHT * primal.terms {
+            dual.terms / primal.terms
+        } else {
+            MOST_WEIGHT
+        };
+        let factor = (weight.max(1.0 / MOST_WEIGHT) * primal.size / dual.size).sqrt();
         let is_due = self.changes < MOST_CHANGES && self.waited >= 2 << self.reversals.min(20);
         if !is_due || factor.is_nan() || (1.0 / DEAD_ZONE..=DEAD_ZONE).contains(&factor) {
             return None;

@@ -5,10 +5,10 @@ use std::mem;
 
 use super::balance::Balance;
 use super::composite::{Composite, Point};
+use super::driver::{Finding, Method, drive};
 use super::operator::{Operator, check_operand};
 use super::prox::{Prox, Separable, Zero};
 use super::step_size::{MOST_TRIALS, StepSize};
-use super::walk::{Finding, Method, Progress, walk};
 use crate::Error;
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
@@ -17,6 +17,7 @@ use crate::step::linalg::{
 };
 use crate::termination::certificates::{RelativeResidual, Residual};
 use crate::termination::penalized::Claim;
+use crate::termination::stagnation::Progress;
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 const POWER_ITERATIONS: usize = 40;
@@ -138,7 +139,7 @@ fn solve(
         balance: Balance::default(),
         trial: point.clone(),
     };
-    walk(&mut composite, point, &mut state)
+    drive(&mut composite, point, &mut state)
 }
 
 /// An upper estimate of ‖K‖², after a check that the two products belong to one matrix.
@@ -221,6 +222,7 @@ impl State<'_> {
             let coupling = self.sigma * self.squared_norm;
             // A step far beyond 1/coupling changes nothing, and would be slow to shrink again.
             self.step.length = self.step.length.min(100.0 / coupling);
+            // Convergence needs 1/τ ≥ L + σ‖K‖², where 1/L is the step that f allows.
             let tau = 1.0 / (1.0 / self.step.length + coupling);
             for (i, moved) in self.imbalance.iter_mut().enumerate() {
                 *moved = point.x[i] - tau * (point.gradient[i] + self.kty[i]);
@@ -279,19 +281,17 @@ impl Method for State<'_> {
         Ok(())
     }
 
-    fn test(
-        &mut self,
-        composite: &mut Composite,
-        point: &Point,
-        progress: Progress,
-    ) -> Result<Finding, Stop> {
+    fn test(&mut self, composite: &mut Composite, point: &Point) -> Result<Finding, Stop> {
         let tolerance = composite.problem.run.tolerance_or(DEFAULT_TOLERANCE);
         let (residual, optimality, agree) = match self.residuals {
             Some([primal, dual]) => {
                 composite.problem.run.feasible = tolerance * primal.now.terms;
                 let optimality = primal.error().max(dual.error());
-                let required =
-                    if progress == Progress::Steady { optimality } else { primal.error() };
+                let required = if composite.progress == Progress::Steady {
+                    optimality
+                } else {
+                    primal.error()
+                };
                 (primal.error(), optimality, required <= tolerance)
             }
             None => {
@@ -305,7 +305,12 @@ impl Method for State<'_> {
         let terms: Vec<f64> = self.column_sizes.iter().map(|size| size * largest).collect();
         let own = if self.residuals.is_some() { optimality } else { 0.0 };
         let coupling = Some((&*self.kty, &*terms, own));
-        let claim = Claim { progress, step: 0.0, residuals_vanish: Some(agree), coupling };
+        let claim = Claim {
+            progress: composite.progress,
+            step: 0.0,
+            residuals_vanish: Some(agree),
+            coupling,
+        };
         let (verdict, _) = composite.assess(point, claim, |x| {
             let mut kx = vec![0.0; self.kx.len()];
             self.operator.multiply(x, &mut kx);

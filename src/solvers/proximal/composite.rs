@@ -9,6 +9,7 @@ use crate::run::{Bounds, Iterate, Run, Stop};
 use crate::step::linalg::{add_scaled, all_finite};
 use crate::termination::judge::Verdict;
 use crate::termination::penalized::{Claim, Penalty, PenaltyJudge};
+use crate::termination::stagnation::Progress;
 
 /// f + g, where the [`Problem`] knows f alone. Any bounds are part of g.
 pub(crate) struct Composite<'p, 'a> {
@@ -17,6 +18,8 @@ pub(crate) struct Composite<'p, 'a> {
     penalty: &'p dyn Prox,
     /// The factor on the penalty, which changes along a regularization path.
     pub(super) strength: f64,
+    /// How the run has fared lately.
+    pub(super) progress: Progress,
 }
 
 impl<'a> AsMut<Run<'a>> for Composite<'_, 'a> {
@@ -32,7 +35,13 @@ impl<'p, 'a> Composite<'p, 'a> {
         // A set adds nothing wherever it projects to.
         problem.is_penalized = penalty.apply(&mut vec![1.0; n], f64::EPSILON) != 0.0;
         problem.ranks_by_value = false;
-        Ok(Self { judge: PenaltyJudge::new(&problem.run), problem, penalty, strength: 1.0 })
+        Ok(Self {
+            judge: PenaltyJudge::new(&problem.run),
+            problem,
+            penalty,
+            strength: 1.0,
+            progress: Progress::Steady,
+        })
     }
 
     /// Applies the proximal operator, and returns the penalty at the result.

@@ -4,16 +4,16 @@ use std::mem;
 
 use super::composite::{Composite, Point};
 use super::coordinates::Coordinates;
+use super::driver::{Method, drive};
 use super::prox::Separable;
 use super::quadratic::{self, MinimizeQuadratic, Quadratic};
 use super::step_size::{MOST_TRIALS, StepSize};
-use super::walk::{Finding, Method, Progress, walk};
 use crate::Error;
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Run, Seeded, Settings, Solution, Solver, Stop};
 
 /// A step lowers the objective while it is under twice 1/curvature.
-const LONGEST_LOAD: f64 = 1.5;
+const LONGEST_RATIO: f64 = 1.5;
 /// The most that one coordinate's step grows or shrinks at a time.
 const FASTEST_CHANGE: f64 = 100.0;
 
@@ -107,7 +107,7 @@ impl<P: Separable> Minimize for CoordinateDescent<P> {
             steps: vec![StepSize::at(&point).length; x0.len()],
             trial: point.clone(),
         };
-        walk(&mut composite, point, &mut state)
+        drive(&mut composite, point, &mut state)
     }
 }
 
@@ -121,7 +121,7 @@ impl<P: Separable> MinimizeQuadratic for CoordinateDescent<P> {
         quadratic::solve(run, quadratic, quadratic, &self.penalty, strength, |composite, point| {
             let coordinates = self.coordinates(&composite.problem.run);
             let mut state = quadratic::WorkingSet::new(composite, quadratic, coordinates);
-            walk(composite, point, &mut state)
+            drive(composite, point, &mut state)
         })
     }
 }
@@ -154,11 +154,12 @@ impl State<'_> {
             self.trial.x.clone_from(&point.x);
             self.trial.x[i] = next;
             composite.evaluate(&mut self.trial)?;
-            let load = *step * composite.curvature(point, &self.trial);
-            let excess = if load < FASTEST_CHANGE { load } else { FASTEST_CHANGE };
+            let ratio = *step * composite.curvature(point, &self.trial);
+            // The next step is t/(tL) = 1/L, which is Newton's.
+            let excess = if ratio < FASTEST_CHANGE { ratio } else { FASTEST_CHANGE };
             *step /= excess.max(1.0 / FASTEST_CHANGE);
             *step = step.clamp(f64::MIN_POSITIVE, f64::MAX.sqrt());
-            if load <= LONGEST_LOAD {
+            if ratio <= LONGEST_RATIO {
                 mem::swap(point, &mut self.trial);
                 break;
             }
@@ -175,14 +176,5 @@ impl Method for State<'_> {
         point.penalty = composite.penalty_at(&point.x);
         // A budget that ends in mid-sweep must not lose what the sweep has gained.
         swept.inspect_err(|_| composite.offer(point))
-    }
-
-    fn test(
-        &mut self,
-        composite: &mut Composite,
-        point: &Point,
-        progress: Progress,
-    ) -> Result<Finding, Stop> {
-        Finding::of(composite, point, 0.0, progress)
     }
 }

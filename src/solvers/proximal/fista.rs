@@ -3,9 +3,9 @@
 use std::mem;
 
 use super::composite::{Composite, Point};
+use super::driver::{Finding, Method, drive};
 use super::prox::{Prox, Separable};
 use super::step_size::{MOST_TRIALS, StepSize};
-use super::walk::{Finding, Method, Progress, walk};
 use crate::problem::{Minimize, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
 
@@ -92,7 +92,7 @@ pub(super) fn proximal_gradient(
         ahead: point.clone(),
         trial: point.clone(),
     };
-    walk(&mut composite, point, &mut state)
+    drive(&mut composite, point, &mut state)
 }
 
 struct State {
@@ -158,13 +158,8 @@ impl Method for State {
         Ok(())
     }
 
-    fn test(
-        &mut self,
-        composite: &mut Composite,
-        point: &Point,
-        progress: Progress,
-    ) -> Result<Finding, Stop> {
-        Finding::of(composite, point, self.last_length, progress)
+    fn test(&mut self, composite: &mut Composite, point: &Point) -> Result<Finding, Stop> {
+        Finding::of(composite, point, self.last_length)
     }
 
     fn restart(&mut self, _: &mut Point) {

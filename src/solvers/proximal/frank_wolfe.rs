@@ -3,9 +3,9 @@
 use std::mem;
 
 use super::composite::{Composite, Point};
+use super::driver::{Finding, Method, drive};
 use super::prox::{Compact, Zero};
 use super::step_size::{MOST_TRIALS, StepSize};
-use super::walk::{Finding, Method, Progress, walk};
 use crate::problem::{Minimize, Problem, Smoothness};
 use crate::run::{Ending, Limits, Settings, Solver, Stop};
 use crate::step::linalg::{axpy, distance, dot, norm, subtract};
@@ -95,7 +95,7 @@ impl<S: Compact> Minimize for FrankWolfe<S> {
             step: StepSize::at(&point),
             trial: point.clone(),
         };
-        walk(&mut composite, point, &mut state)
+        drive(&mut composite, point, &mut state)
     }
 }
 
@@ -260,15 +260,11 @@ impl Method for State<'_> {
         Ok(())
     }
 
-    fn test(
-        &mut self,
-        composite: &mut Composite,
-        point: &Point,
-        progress: Progress,
-    ) -> Result<Finding, Stop> {
+    fn test(&mut self, composite: &mut Composite, point: &Point) -> Result<Finding, Stop> {
         self.aim(&point.x, &point.gradient);
         let at = (&*point.x, point.value(), &*point.gradient);
-        let passed = self.judge.test(composite.problem, at, (&self.target, self.gap), progress)?;
+        let passed =
+            self.judge.test(composite.problem, at, (&self.target, self.gap), composite.progress)?;
         let gap = self.gap.abs();
         if passed.is_some() && self.finds_kink_on_face(composite.problem, point)? {
             return Ok(Finding::new(self.gap, None));

@@ -20,6 +20,7 @@ mod chambolle_pock;
 pub(super) mod composite;
 mod coordinate_descent;
 mod coordinates;
+mod driver;
 mod fista;
 mod frank_wolfe;
 mod ista;
@@ -28,7 +29,6 @@ mod point;
 pub mod prox;
 mod quadratic;
 mod step_size;
-mod walk;
 
 pub use admm::{Admm, Coupling, General, MinimizeSplit, Splitting};
 pub use chambolle_pock::ChambollePock;

@@ -43,7 +43,7 @@ pub(super) fn curvature(from: &Point, to: &Point, start_value: f64) -> f64 {
 pub(super) struct StepSize {
     pub length: f64,
     /// The steps in a row that were far shorter than the curvature allowed.
-    timid: u32,
+    short_steps: u32,
 }
 
 impl StepSize {
@@ -52,18 +52,20 @@ impl StepSize {
         let size = Some(norm(&point.x)).filter(|size| size.is_normal()).unwrap_or(1.0);
         let slope = norm(&point.gradient).max(point.penalty.abs() / size);
         let length = Some(size / slope).filter(|length| length.is_normal()).unwrap_or(1.0);
-        Self { length: length.min(LONGEST), timid: 0 }
+        Self { length: length.min(LONGEST), short_steps: 0 }
     }
 
-    /// Says whether a step of this length may stand, having met `curvature`, and sets the next.
+    /// Says whether a step t may stand, having met the `curvature` L: the descent lemma needs tL ≤ 1.
+    /// If not, t is divided by tL, kept between 2 and 10. If so it grows by a tenth, and by k tenths
+    /// after k steps in a row with tL < 0.1, since L can fall by orders of magnitude from the start.
     pub fn accepts(&mut self, curvature: f64) -> bool {
-        let load = self.length * curvature;
-        let accepted = load <= 1.0;
-        self.timid = if load < 0.1 { self.timid + 1 } else { 0 };
+        let ratio = self.length * curvature;
+        let accepted = ratio <= 1.0;
+        self.short_steps = if ratio < 0.1 { self.short_steps + 1 } else { 0 };
         let factor = if accepted {
-            1.0 + GROWTH * f64::from(self.timid.clamp(1, 90))
+            1.0 + GROWTH * f64::from(self.short_steps.clamp(1, 90))
         } else {
-            if load < 10.0 { 1.0 / load.max(2.0) } else { 0.1 }
+            if ratio < 10.0 { 1.0 / ratio.max(2.0) } else { 0.1 }
         };
         self.length = (self.length * factor).clamp(f64::MIN_POSITIVE, LONGEST);
         accepted

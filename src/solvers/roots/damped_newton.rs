@@ -16,8 +16,9 @@ const MOST_HALVINGS: i32 = 10;
 /// One more step after a relative change this small leaves only rounding.
 const ARRIVED: f64 = 1e-8;
 
-/// The model where Newton's method comes to rest from `start`, if it does. `sizes` has 0 for
-/// a variable whose size is not known.
+/// The model where Newton's method comes to rest from `start`, if it does. A step p is damped by the
+/// first λ = 1, ½, ¼, … with ‖J⁻¹F(x + λp)‖ < (1 − λ/4)‖p‖, in a norm relative to each variable.
+/// `sizes` has 0 for a variable whose size is not known.
 pub(super) fn damped_newton(
     start: &Linearization,
     sizes: &[f64],

@@ -14,7 +14,7 @@ use crate::termination::least_squares::{FitJudge, Resumption};
 /// singular, and its direction says little.
 const FAR: f64 = 100.0;
 
-/// A run this long, with Newton's point still out of reach, may be in a narrow valley.
+/// A run this long, with Newton's point still outside the region, may be in a narrow valley.
 const SLOW: usize = 16;
 
 /// Newton's method for F(x) = 0, kept safe by a dogleg trust region on ½‖F‖².

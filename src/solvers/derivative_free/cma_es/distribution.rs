@@ -4,7 +4,7 @@ use crate::solvers::derivative_free::space::{Rng, normal};
 use crate::step::linalg::{Matrix, SymmetricEigen, axpy, dot, norm, scale};
 
 /// Orthogonal samples are less noisy than independent ones, so C and σ learn this much faster.
-const HASTE: f64 = 1.5;
+const LEARNING_FACTOR: f64 = 1.5;
 /// The share of a set of orthogonal samples that mirrors the worst of the last generation. More
 /// would leave too few new directions to learn C from.
 const MIRRORED: f64 = 0.3;
@@ -34,8 +34,9 @@ impl Rates {
         let sum = |weights: &[f64]| weights.iter().sum::<f64>().abs();
         let effective = |weights: &[f64]| sum(weights).powi(2) / dot(weights, weights);
         let mu_eff = effective(better);
-        let c_1 = HASTE * 2.0 / ((n + 1.3).powi(2) + mu_eff);
-        let c_mu = HASTE * 2.0 * (mu_eff - 1.75 + 1.0 / mu_eff) / ((n + 2.0).powi(2) + mu_eff);
+        let c_1 = LEARNING_FACTOR * 2.0 / ((n + 1.3).powi(2) + mu_eff);
+        let c_mu =
+            LEARNING_FACTOR * 2.0 * (mu_eff - 1.75 + 1.0 / mu_eff) / ((n + 2.0).powi(2) + mu_eff);
         let c_mu = c_mu.min(1.0 - c_1);
         // The last of these limits keeps C positive definite.
         let negative = (1.0 + c_1 / c_mu)
@@ -46,7 +47,7 @@ impl Rates {
         let c_sigma = (mu_eff + 2.0) / (n + mu_eff + 3.0);
         let d_sigma = 1.0 + c_sigma + 2.0 * (((mu_eff - 1.0) / (n + 1.0)).sqrt() - 1.0).max(0.0);
         let c_c = (4.0 + mu_eff / n) / (n + 4.0 + 2.0 * mu_eff / n);
-        Self { weights, mu_eff, c_sigma, d_sigma: d_sigma / HASTE, c_c, c_1, c_mu }
+        Self { weights, mu_eff, c_sigma, d_sigma: d_sigma / LEARNING_FACTOR, c_c, c_1, c_mu }
     }
 }
 

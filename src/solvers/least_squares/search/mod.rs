@@ -84,7 +84,7 @@ impl Search {
             scales,
             tolerance: problem.run.tolerance_or(DEFAULT_TOLERANCE),
             start_value,
-            caution: 1.0,
+            curvature_floor: 1.0,
             ..Self::default()
         };
         self.refresh(method, problem);
@@ -145,7 +145,7 @@ impl Search {
     ) -> Result<(), Stop> {
         let model = match how {
             Resumption::From(sample) => {
-                problem.linearize(sample, self.caution)?.ok_or(Stall::NoDescent)?
+                problem.linearize(sample, self.curvature_floor)?.ok_or(Stall::NoDescent)?
             }
             Resumption::WithSizes(sizes) => {
                 self.sizes = sizes;
@@ -205,15 +205,18 @@ impl Search {
             let is_hidden =
                 predicted.max(decrease) <= noise && self.endgame.tolerates(decrease, noise);
             let mut ratio = decrease / predicted;
-            let caution = (self.caution * if ratio >= GOOD { 0.5 } else { 4.0 }).clamp(1e-6, 1.0);
+            // A robust loss gets nearer to Newton's curvature only while its model proves good.
+            let curvature_floor =
+                (self.curvature_floor * if ratio >= GOOD { 0.5 } else { 4.0 }).clamp(1e-6, 1.0);
             let slope = dot(&self.model.gradient, &change);
             let mut next = None;
             if is_hidden || ratio > ACCEPTABLE {
                 problem.borrow_jacobian(&mut self.model);
-                next = problem.linearize(sample, caution)?;
+                next = problem.linearize(sample, curvature_floor)?;
                 ratio = match &next {
                     None => f64::NEG_INFINITY,
-                    // Values no longer tell which point is lower, but slopes still do.
+                    // Values no longer tell which point is lower, but slopes still do: by the
+                    // trapezoid rule the change is ½(g + g₊)ᵀp.
                     Some(next) if is_hidden => {
                         -slope.midpoint(dot(&next.gradient, &change)) / predicted
                     }
@@ -225,7 +228,7 @@ impl Search {
                 RADIUS.next(self.radius, Trial { length, slope, predicted: -predicted, actual });
             let expanding = radius > std::mem::replace(&mut self.radius, radius);
             if let Some(next) = next.filter(|_| ratio > ACCEPTABLE) {
-                (self.model, self.caution) = (next, caution);
+                (self.model, self.curvature_floor) = (next, curvature_floor);
                 self.refresh(method, problem);
                 let signs = self.judge().signs_of_progress(self.length(&self.full_step), expanding);
                 self.endgame.record(decrease, is_hidden, signs);

@@ -29,7 +29,7 @@ pub(crate) struct Search {
     /// The last λ, as a first guess at the next.
     pub(super) damping: f64,
     /// See [`Linearization::new`].
-    pub(super) caution: f64,
+    pub(super) curvature_floor: f64,
     pub(super) endgame: Endgame,
     /// The user's, if any.
     pub(super) scales: Option<Vec<f64>>,
@@ -51,7 +51,8 @@ impl Search {
     }
 
     /// Scaling by the columns' lengths alone would let a variable with little effect
-    /// take huge steps, off to where it has none. Two floors under D prevent that.
+    /// take huge steps, off to where it has none. Two floors prevent that:
+    /// Dⱼ = max(‖Jⱼ‖, its faded past, ‖r‖/sizeⱼ).
     pub(super) fn rescale(&mut self) {
         let misfit = norm(self.model.residuals());
         // The first is the column's earlier length. It fades with the residuals, or a

@@ -1,9 +1,6 @@
 //! Damped problems with a dense Jacobian, by QR.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
-
-use crate::problem::residuals::Linearization;
+use crate::problem::residuals::{Jacobian, Linearization};
 use crate::step::linalg::{Cholesky, Matrix, Qr, dot};
 
 /// Below this trace of (JᵀJ)⁻¹, forming JᵀJ costs at most half of the digits in a
@@ -138,15 +135,13 @@ fn rotate(q: &Qr, b: &[f64]) -> Vec<f64> {
 /// R as the Cholesky factor of JᵀJ, if J is tall and well conditioned. That
 /// takes one pass over J, where Householder's method takes one for each column.
 fn triangle_from_gram(model: &Linearization) -> Option<Matrix> {
-    let (m, n) = (model.jacobian.rows(), model.jacobian.columns());
-    if m < 16 * n || !model.norms.iter().all(|norm| (1e-140..1e140).contains(norm)) {
+    let Jacobian::Dense(jacobian) = &model.jacobian else { return None };
+    let n = jacobian.columns();
+    if jacobian.rows() < 16 * n || !model.norms.iter().all(|norm| (1e-140..1e140).contains(norm)) {
         return None;
     }
-    let jacobian = MatRef::from_row_major_slice(model.jacobian.values(), m, n);
-    let mut products = vec![0.0; n * n];
-    let out = MatMut::from_column_major_slice_mut(&mut products, n, n);
-    matmul(out, Accum::Replace, jacobian.transpose(), jacobian, 1.0, Par::Seq);
-    let gram = Matrix::from_fn(n, n, |i, j| products[i * n + j] / model.norms[i] / model.norms[j]);
+    let products = jacobian.transposed_times(jacobian);
+    let gram = Matrix::from_fn(n, n, |i, j| products[(i, j)] / model.norms[i] / model.norms[j]);
     let cholesky = Cholesky::new(&gram)?;
     (cholesky.inverse().diagonal().sum::<f64>() < WELL_CONDITIONED)
         .then(|| cholesky.upper().clone())

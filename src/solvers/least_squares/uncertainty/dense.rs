@@ -3,7 +3,7 @@
 use crate::step::linalg::{Matrix, Qr, Svd, axpy, dot, norm};
 
 /// A direction is determined if no more than this share of it lies in the null space.
-const LEAK: f64 = 1e-6;
+const NULL_SHARE: f64 = 1e-6;
 
 #[derive(Clone, Debug)]
 pub(super) struct DenseInverse {
@@ -33,7 +33,7 @@ impl DenseInverse {
 
     /// From a vector's coordinates along the singular vectors, and its whole length.
     fn variance_from(&self, mut coordinates: Vec<f64>, length: f64) -> f64 {
-        if norm(&coordinates) < (1.0 - 0.5 * LEAK * LEAK) * length {
+        if norm(&coordinates) < (1.0 - 0.5 * NULL_SHARE * NULL_SHARE) * length {
             return f64::INFINITY;
         }
         coordinates.iter_mut().zip(&self.values).for_each(|(entry, value)| *entry /= value);

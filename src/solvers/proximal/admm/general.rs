@@ -9,15 +9,15 @@ use crate::Error;
 use crate::error::{check_finite, check_length};
 use crate::run::{self, Ending, Observed, Run, Solution, Solver, Stall, Status, Stop};
 use crate::solvers::proximal::balance::Balance;
+use crate::solvers::proximal::driver::{Finding, stagnation};
 use crate::solvers::proximal::operator::{Operator, check_operand};
-use crate::solvers::proximal::walk::{Finding, Progress, stagnation};
 use crate::step::linalg::{all_finite, distance, norm, norm_inf, random_signs, scale};
 use crate::termination::certificates::{self, RelativeResidual, Residual};
-use crate::termination::stagnation::Stagnation;
+use crate::termination::stagnation::{Progress, Stagnation};
 
 const DEFAULT_TOLERANCE: f64 = 1e-8;
 /// A violation that outlasts a growth of ρ by this factor is there to stay.
-const HOPELESS: f64 = 1e25;
+const INFEASIBLE_GROWTH: f64 = 1e25;
 
 /// The two halves of a problem for [`Admm::general`].
 pub trait Splitting {
@@ -266,9 +266,13 @@ impl State<'_> {
 
     fn step(&mut self, run: &mut Run, splitting: &mut dyn Splitting) -> Result<(), Stop> {
         if self.stagnation.progress() == Progress::Stuck {
-            let hopeless = self.rho > HOPELESS * self.tuning.rho.unwrap_or(1.0)
+            let is_infeasible = self.rho > INFEASIBLE_GROWTH * self.tuning.rho.unwrap_or(1.0)
                 && self.residuals[0].error() > DEFAULT_TOLERANCE.sqrt();
-            return Err(if hopeless { Status::Infeasible.into() } else { Stall::NoDescent.into() });
+            return Err(if is_infeasible {
+                Status::Infeasible.into()
+            } else {
+                Stall::NoDescent.into()
+            });
         }
         run.charge()?;
         let (Coupling { a, b, c }, alpha) = (self.coupling, self.tuning.relaxation);

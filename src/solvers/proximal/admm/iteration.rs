@@ -6,11 +6,12 @@ use crate::problem::Problem;
 use crate::run::{Ending, Stop};
 use crate::solvers::proximal::balance::Balance;
 use crate::solvers::proximal::composite::{Composite, Point};
+use crate::solvers::proximal::driver::{Finding, Method, drive};
 use crate::solvers::proximal::step_size::StepSize;
-use crate::solvers::proximal::walk::{Finding, Method, Progress, walk};
 use crate::step::linalg::{distance, dot, norm, scale};
 use crate::termination::certificates::{RelativeResidual, Residual};
 use crate::termination::penalized::Claim;
+use crate::termination::stagnation::Progress;
 
 /// ρ stays above this share of the trace, so that a singular matrix plus ρI can be factored.
 const LEAST_SHIFT: f64 = 1e-12;
@@ -98,7 +99,7 @@ pub(crate) fn alternate(
     };
     state.primal.largest = norm(&start.x);
     state.dual.largest = norm(&start.gradient);
-    walk(composite, start, &mut state)
+    drive(composite, start, &mut state)
 }
 
 fn curvature_along_gradient(problem: &mut Problem, point: &Point) -> Result<f64, Stop> {
@@ -129,7 +130,7 @@ struct State<'b> {
 
 impl State<'_> {
     /// Finishes the step of the multipliers, measures the residuals, and adapts ρ.
-    fn settle(&mut self, z: &[f64]) -> Result<(), Stop> {
+    fn update_multipliers(&mut self, z: &[f64]) -> Result<(), Stop> {
         let mut squares = [0.0; 3];
         for (k, &z) in (0..self.x.len()).zip(z.iter().cycle()) {
             self.u[k] -= z;
@@ -178,23 +179,18 @@ impl Method for State<'_> {
         let count = self.blocks.count() as f64;
         scale(1.0 / count, z);
         point.penalty = composite.prox(z, 1.0 / (count * self.rho));
-        self.settle(z)?;
+        self.update_multipliers(z)?;
         composite.evaluate(point)
     }
 
-    fn test(
-        &mut self,
-        composite: &mut Composite,
-        point: &Point,
-        progress: Progress,
-    ) -> Result<Finding, Stop> {
+    fn test(&mut self, composite: &mut Composite, point: &Point) -> Result<Finding, Stop> {
         let step = 1.0 / (self.rho * self.blocks.count() as f64);
         let share = |of: RelativeResidual| of.now.size / of.largest.max(f64::MIN_POSITIVE);
         let residual = share(self.primal).max(share(self.dual));
         let agree = residual <= composite.problem.run.tolerance_or(AGREEMENT);
         // In a run that has slowed, the point may be right though the multipliers are not.
-        let residuals_vanish = (agree || progress == Progress::Steady).then_some(agree);
-        let claim = Claim { progress, step, residuals_vanish, coupling: None };
+        let residuals_vanish = (agree || composite.progress == Progress::Steady).then_some(agree);
+        let claim = Claim { progress: composite.progress, step, residuals_vanish, coupling: None };
         Ok(Finding {
             // The start has no residuals, and must not set a low that no step can beat.
             residual: if residual > 0.0 { residual } else { f64::INFINITY },

@@ -17,7 +17,7 @@ const REDUCTION: f64 = 0.05;
 const MOST_ITERATIONS: usize = 50;
 const PAIRS: usize = 10;
 /// A step lowers a parabola while it is under twice as long as the best.
-const LONGEST_LOAD: f64 = 1.9;
+const LONGEST_RATIO: f64 = 1.9;
 
 /// Writes f's gradient and returns its value, or +∞ if either is not finite.
 pub(crate) type Gradient<'g> = &'g mut dyn FnMut(&[f64], &mut [f64]) -> Result<f64, Stop>;
@@ -113,11 +113,11 @@ impl Subproblem {
             }
             trial.smooth = f(&trial.x, &mut trial.gradient)?;
             let bend = curvature(point, trial, self.start_value) + self.rho;
-            let load = share * bend * length * (length / fall);
-            if load <= LONGEST_LOAD {
+            let ratio = share * bend * length * (length / fall);
+            if ratio <= LONGEST_RATIO {
                 return Ok(true);
             }
-            share /= if load < 10.0 { load } else { 10.0 };
+            share /= if ratio < 10.0 { ratio } else { 10.0 };
         }
         Ok(false)
     }

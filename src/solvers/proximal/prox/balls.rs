@@ -73,7 +73,7 @@ impl Prox for L1Ball {
 
     fn apply(&self, x: &mut [f64], _step: f64) -> f64 {
         if absolute_sum(x) > self.0 {
-            let lower = flood(x.iter().map(|x| x.abs()).collect(), self.0);
+            let lower = threshold(x.iter().map(|x| x.abs()).collect(), self.0);
             // Adding 0 turns −0 into 0.
             x.iter_mut().for_each(|x| *x = lower(x.abs()).copysign(*x) + 0.0);
         }
@@ -127,7 +127,7 @@ impl Prox for Simplex {
     }
 
     fn apply(&self, x: &mut [f64], _step: f64) -> f64 {
-        let lower = flood(x.to_vec(), self.0);
+        let lower = threshold(x.to_vec(), self.0);
         x.iter_mut().for_each(|x| *x = lower(*x));
         0.0
     }
@@ -155,7 +155,7 @@ impl Compact for Simplex {
 }
 
 /// The map h ↦ max(h − level, 0), at the level that leaves `total` of the heights above it.
-fn flood(mut heights: Vec<f64>, total: f64) -> impl Fn(f64) -> f64 {
+fn threshold(mut heights: Vec<f64>, total: f64) -> impl Fn(f64) -> f64 {
     heights.sort_unstable_by(|a, b| b.total_cmp(a));
     // Measuring from the peak keeps `total` from being lost beside heights far above it.
     let peak = heights.first().copied().unwrap_or(0.0);

@@ -10,9 +10,10 @@ use super::{Form, Quadratic};
 use crate::run::Stop;
 use crate::solvers::proximal::composite::{Composite, Point};
 use crate::solvers::proximal::coordinates::Coordinates;
-use crate::solvers::proximal::walk::{Finding, Method, Progress};
+use crate::solvers::proximal::driver::{Finding, Method};
 use crate::step::linalg::{axpy, dot};
 use crate::termination::certificates;
+use crate::termination::stagnation::Progress;
 
 /// This many variables may join any working set, and a larger one may treble.
 const FIRST_ENTRANTS: usize = 100;
@@ -37,7 +38,7 @@ pub(crate) struct WorkingSet<'q> {
     /// Whether the free variables are at their best.
     is_fitted: bool,
     /// The share of the last gap that would pass the test, or 0 without a gap.
-    way_to_go: f64,
+    gap_ratio: f64,
 }
 
 impl<'q> WorkingSet<'q> {
@@ -62,7 +63,7 @@ impl<'q> WorkingSet<'q> {
             steps: quadratic.diagonal.iter().map(step).collect(),
             members: Vec::new(),
             is_fitted: free.is_none(),
-            way_to_go: 0.0,
+            gap_ratio: 0.0,
             free,
             weights,
         }
@@ -89,7 +90,7 @@ impl<'q> WorkingSet<'q> {
         entrants.truncate(FIRST_ENTRANTS.max(2 * self.members.len()));
         self.members.extend(entrants);
         self.members.sort_unstable();
-        share.max(MARGIN * self.way_to_go) * moves.into_iter().fold(0.0, f64::max)
+        share.max(MARGIN * self.gap_ratio) * moves.into_iter().fold(0.0, f64::max)
     }
 
     /// Minimizes over each variable in turn, and returns the largest move that is not rounding.
@@ -174,27 +175,22 @@ impl Method for WorkingSet<'_> {
         composite.evaluate(point)
     }
 
-    fn test(
-        &mut self,
-        composite: &mut Composite,
-        point: &Point,
-        progress: Progress,
-    ) -> Result<Finding, Stop> {
+    fn test(&mut self, composite: &mut Composite, point: &Point) -> Result<Finding, Stop> {
         let Some(weights) = &self.weights else {
-            return Finding::of(composite, point, 0.0, progress);
+            return Finding::of(composite, point, 0.0);
         };
         // Until the free variables are fitted, the only dual point to hand is 0.
         let gap = if self.is_fitted { duality_gap(point, weights) } else { point.value() };
         let limit = certificates::lasso_limit(&composite.problem.run, point.value());
-        self.way_to_go = limit / gap;
+        self.gap_ratio = limit / gap;
         let passed = certificates::duality_gap(gap, limit);
         // The gap bounds the value alone, so it cannot vouch for steps beside the user's scales.
         let suffices = composite.problem.run.settings.scales.is_none();
-        if passed.map_or(progress == Progress::Steady, |_| suffices) {
+        if passed.map_or(composite.progress == Progress::Steady, |_| suffices) {
             return Ok(Finding::new(gap, passed));
         }
         // Rounding in the dual point can keep the gap open at the minimum.
-        Ok(Finding { optimality: gap, ..Finding::of(composite, point, 0.0, progress)? })
+        Ok(Finding { optimality: gap, ..Finding::of(composite, point, 0.0)? })
     }
 
     fn explain(&self, composite: &mut Composite, Point { x, gradient, .. }: &Point) {

@@ -4,8 +4,7 @@ use super::composite::{Composite, Point};
 use crate::run::{Ending, Iterate, Stall, Stop, Test, iterate};
 use crate::termination::judge::Verdict;
 use crate::termination::penalized::Claim;
-pub(crate) use crate::termination::stagnation::Progress;
-use crate::termination::stagnation::Stagnation;
+use crate::termination::stagnation::{Progress, Stagnation};
 
 /// Follows the value, the optimality and the residual. None of these methods lowers one at every
 /// step, so a run gives up only after 60 steps without a new low, plus half of all its steps.
@@ -37,13 +36,14 @@ impl Finding {
     }
 
     /// The judge's, for a method with this idea of 1/curvature, or 0.
-    pub fn of(
-        composite: &mut Composite,
-        point: &Point,
-        step: f64,
-        progress: Progress,
-    ) -> Result<Self, Stop> {
-        Ok(composite.assess(point, Claim { progress, step, ..Claim::default() }, |_| 0.0)?.into())
+    pub fn of(composite: &mut Composite, point: &Point, step: f64) -> Result<Self, Stop> {
+        Ok(composite
+            .assess(
+                point,
+                Claim { progress: composite.progress, step, ..Claim::default() },
+                |_| 0.0,
+            )?
+            .into())
     }
 
     pub fn at(self, x: &[f64], value: f64) -> Iterate<'_> {
@@ -60,12 +60,9 @@ pub(crate) trait Method {
     fn step(&mut self, composite: &mut Composite, point: &mut Point) -> Result<(), Stop>;
 
     /// Tests a point at which the objective is finite.
-    fn test(
-        &mut self,
-        composite: &mut Composite,
-        point: &Point,
-        progress: Progress,
-    ) -> Result<Finding, Stop>;
+    fn test(&mut self, composite: &mut Composite, point: &Point) -> Result<Finding, Stop> {
+        Finding::of(composite, point, 0.0)
+    }
 
     /// Goes on from a point that the judge has found.
     fn restart(&mut self, _point: &mut Point) {}
@@ -82,43 +79,41 @@ pub(crate) trait Method {
 }
 
 /// Runs `method` from `point`.
-pub(crate) fn walk(composite: &mut Composite, point: Point, method: &mut dyn Method) -> Ending {
+pub(crate) fn drive(composite: &mut Composite, point: Point, method: &mut dyn Method) -> Ending {
     let finding = Finding::new(f64::INFINITY, None);
-    let mut walk =
-        Walk { point, method, finding, stagnation: stagnation(), progress: Progress::Steady };
-    walk.settle(composite)?;
+    let mut driver = Driver { point, method, finding, stagnation: stagnation() };
+    driver.assess(composite)?;
     let ending = iterate(
         composite,
-        &mut walk,
-        |_, walk| Ok(walk.finding.at(&walk.point.x, walk.point.value())),
-        |composite, walk| match walk.finding.verdict {
+        &mut driver,
+        |_, driver| Ok(driver.finding.at(&driver.point.x, driver.point.value())),
+        |composite, driver| match driver.finding.verdict {
             Verdict::Diverging => Err(Stall::Diverging.into()),
-            _ if walk.progress == Progress::Stuck => Err(Stall::NoDescent.into()),
+            _ if composite.progress == Progress::Stuck => Err(Stall::NoDescent.into()),
             _ => {
-                walk.method.step(composite, &mut walk.point)?;
-                walk.settle(composite)
+                driver.method.step(composite, &mut driver.point)?;
+                driver.assess(composite)
             }
         },
     );
-    walk.method.explain(composite, &walk.point);
+    driver.method.explain(composite, &driver.point);
     ending
 }
 
-struct Walk<'m> {
+struct Driver<'m> {
     point: Point,
     method: &'m mut dyn Method,
     finding: Finding,
     stagnation: Stagnation<3>,
-    progress: Progress,
 }
 
-impl Walk<'_> {
+impl Driver<'_> {
     /// Ranks and tests a new point.
-    fn settle(&mut self, composite: &mut Composite) -> Result<(), Stop> {
-        let Self { point, method, finding, stagnation, progress } = self;
-        *progress = stagnation.progress();
+    fn assess(&mut self, composite: &mut Composite) -> Result<(), Stop> {
+        let Self { point, method, finding, stagnation } = self;
+        composite.progress = stagnation.progress();
         *finding = match point.value().is_finite() {
-            true => method.test(composite, point, *progress)?,
+            true => method.test(composite, point)?,
             false => Finding { residual: f64::INFINITY, ..Finding::new(f64::INFINITY, None) },
         };
         if let Some(x) = composite.judge.take_moved() {
