@@ -3,7 +3,8 @@
 //! Down an endless valley some methods zigzag in strides that never grow, and would spend their whole
 //! budget before the value showed that it is unbounded.
 
-use crate::problem::{Point, Problem};
+use super::subject::Subject;
+use crate::problem::Point;
 use crate::run::{Run, Stop};
 use crate::step::linalg::norm_inf;
 
@@ -33,28 +34,31 @@ pub(crate) struct Extrapolation {
 impl Extrapolation {
     /// Call after each step. If the value is deep and its fall is not slowing, this moves on along
     /// the line from the start for as long as that is lower.
-    pub fn follow(&mut self, problem: &mut Problem, point: &mut Point) -> Result<(), Stop> {
+    pub fn follow(&mut self, subject: &mut dyn Subject, point: &mut Point) -> Result<(), Stop> {
         self.steps += 1;
         if !self.steps.is_multiple_of(WINDOW) {
             return Ok(());
         }
-        let start_value = problem.run.solution.start_value;
+        let start_value = subject.problem().run.solution.start_value;
         let [last, before] = self.values.map(|value| value.unwrap_or(start_value));
         self.values = [Some(point.value), Some(last)];
         let is_steady = self.steps > WINDOW && last - point.value >= 0.5 * (before - last);
         if !is_steady || point.value > -DEEP * start_value.abs() {
             return Ok(());
         }
+        let (mut x, mut value) = (point.x.clone(), point.value);
         for _ in 0..MOST_EXTRAPOLATIONS {
-            let origin = problem.run.solution.start.iter();
-            let mut x: Vec<f64> =
-                origin.zip(&point.x).map(|(x0, x)| x0 + GROWTH * (x - x0)).collect();
-            problem.run.bounds.project(&mut x);
-            let farther = problem.point(&x)?;
-            if farther.value >= point.value {
-                break;
+            let run = &subject.problem().run;
+            let mut farther: Vec<f64> =
+                run.solution.start.iter().zip(&x).map(|(x0, x)| x0 + GROWTH * (x - x0)).collect();
+            run.bounds.project(&mut farther);
+            match subject.value(&mut farther)? {
+                lower if lower < value => (x, value) = (farther, lower),
+                _ => break,
             }
-            *point = farther;
+        }
+        if value < point.value {
+            subject.move_to(point, &x)?;
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 //! For every t > 0, the gradient mapping G = (x − prox(x − t∇f))/t vanishes exactly where x is
 //! stationary. The model is Newton's for G = 0, over the variables that no kink or bound holds.
 
+use super::divergence::Extrapolation;
 use super::judge::{Judge, Verdict};
 use super::newton::NewtonModel;
 use super::probes::Probe;
@@ -57,6 +58,7 @@ pub(crate) struct PenaltyJudge {
     /// The last point, with G as its gradient.
     point: Point,
     has_moved: bool,
+    extrapolation: Extrapolation,
 }
 
 impl PenaltyJudge {
@@ -67,6 +69,7 @@ impl PenaltyJudge {
             resolution: None,
             point,
             has_moved: false,
+            extrapolation: Extrapolation::default(),
         }
     }
 
@@ -83,8 +86,9 @@ impl PenaltyJudge {
         let resolution =
             problem.run.tolerance_or(f64::INFINITY).min(self.resolution.unwrap_or_else(first));
         let mut subject = Penalized { problem, penalty, claim, resolution, slopes: Vec::new() };
-        let Self { judge, point, .. } = self;
+        let Self { judge, point, extrapolation, .. } = self;
         subject.take(point, (x, value, gradient.to_vec()));
+        extrapolation.follow(&mut subject, point)?;
         let verdict = match claim.residuals_vanish {
             Some(false) => {
                 judge.follow(&subject, point);

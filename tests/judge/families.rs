@@ -45,22 +45,14 @@ fn no_family_converges_down_an_endless_slope() {
         faults.unless(!found.converged() && found.value < found.start_value, name, &found);
     }
     let quadratic = Quadratic::new(&[2.0, 0.0, 0.0, 0.0], &[-2.0, -3.0]).unwrap();
+    let found = split(Admm::general(), 0.0);
+    faults.unless(!found.converged() && found.notes[0].starts_with("x[0]"), "split", &found);
+    let across = Lbfgs::new().across(&Alone);
     for (name, found) in [
         ("Fista", question.ask(Fista::new(l1()))),
         ("ChambollePock", question.ask(ChambollePock::new(l1(), Identity::new(2)))),
         ("quadratic", Admm::new(l1()).minimize_quadratic(&quadratic, &[0.0; 2]).unwrap()),
         ("sweeps", CoordinateDescent::new(l1()).minimize_quadratic(&quadratic, &[0.0; 2]).unwrap()),
-        ("split", split(Admm::general(), 0.0)),
-    ] {
-        let is_named = found.notes.iter().any(|note| note.starts_with("x["));
-        faults.unless(
-            found.status == Status::Unbounded || !found.converged() && is_named,
-            name,
-            &found,
-        );
-    }
-    let across = Lbfgs::new().across(&Alone);
-    for (name, found) in [
         ("Admm", question.ask(Admm::new(l1()))),
         ("consensus", ConsensusAdmm::new(l1()).minimize_autodiff(slope, &[0.0; 2]).unwrap()),
         ("across", across.minimize_autodiff(slope, &[0.0; 2]).unwrap()),
