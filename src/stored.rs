@@ -105,8 +105,10 @@ struct Jacobian<'a> {
     rows: usize,
     columns: usize,
     values: Cow<'a, [f64]>,
-    pattern: Option<(Cow<'a, [usize]>, Cow<'a, [usize]>)>,
+    pattern: Option<(Indices<'a>, Indices<'a>)>,
 }
+
+type Indices<'a> = Cow<'a, [usize]>;
 
 impl Serialize for Rows {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

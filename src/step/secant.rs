@@ -125,7 +125,7 @@ impl Model for Secant {
         let coupled: Vec<usize> = active.iter().copied().filter(|&i| !self.dormant[i]).collect();
         // Either form costs n times the square of the count of variables that it factors.
         if coupled.len() <= n - active.len() {
-            // The inverse of B's free block is Z(I − P)Zᵀ, where P projects on Z's held rows.
+            // The inverse of B's free block is Z(I − P)Zᵀ, where P projects on Z's active rows.
             let half = &mut self.scratch[0];
             self.z.apply_transposed(gradient, half);
             if let Some(qr) = factor_rows(&self.z, &coupled) {
