@@ -37,11 +37,10 @@ impl Batch {
         totals: &mut [f64],
         spill: &mut [Block],
     ) {
-        let reductions = program.reductions.len();
-        let all = self.registers.at_least(3 + program.registers + reductions.div_ceil(LANES / 4));
+        let all = self.registers.at_least(3 + program.registers + program.sums.div_ceil(LANES / 4));
         let Some((spare, rest)) = all.split_first_chunk_mut() else { return };
         let (registers, sums) = rest.split_at_mut(program.registers);
-        let sums = &mut sums.as_flattened_mut().as_chunks_mut().0[..reductions];
+        let sums = &mut sums.as_flattened_mut().as_chunks_mut().0[..program.sums];
         sums.fill([0.0; 4]);
         for &(register, scalar) in &program.broadcasts {
             registers[register as usize].fill(scalars[scalar as usize]);
@@ -72,8 +71,9 @@ impl Batch {
                 },
             );
         }
-        for (reduction, sums) in program.reductions.iter().zip(sums) {
-            totals[reduction.uniform as usize] += reduction.factor * total(*sums);
+        for reduction in &program.reductions {
+            let sum = total(sums[reduction.sum as usize]);
+            totals[reduction.uniform as usize] += reduction.scaled(sum, scalars);
         }
     }
 }

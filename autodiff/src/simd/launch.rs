@@ -25,7 +25,7 @@ pub(crate) struct Scratch {
     scalars: Vec<f64>,
     /// Each thread's registers.
     workers: Vec<Aligned>,
-    /// Each chunk's reductions.
+    /// Each chunk's sums.
     totals: Vec<f64>,
     deferred: Aligned,
 }
@@ -59,8 +59,7 @@ impl Launch<'_> {
             memory.numbers[plane as usize * memory.stride + layout.uniforms[uniform] as usize]
         };
         program.run_prologue(read, scalars);
-        let (blocks, reductions, stride) =
-            (layout.blocks(), program.reductions.len(), memory.stride);
+        let (blocks, sums, stride) = (layout.blocks(), program.sums, memory.stride);
         let chunk_size = (WORK_PER_CHUNK / program.cost).max(4);
         let chunk_count = blocks.div_ceil(chunk_size);
         let worthwhile = program.cost >= COST_PER_WRITE * program.writes.len();
@@ -70,7 +69,7 @@ impl Launch<'_> {
             1
         };
         workers.resize_with(workers.len().max(threads), Aligned::default);
-        totals.resize(chunk_count * reductions, 0.0);
+        totals.resize(chunk_count * sums, 0.0);
 
         let defers = threads > 1 && !program.writes.is_empty();
         let spills = if defers { program.writes.len() } else { program.spills };
@@ -79,7 +78,7 @@ impl Launch<'_> {
         let chunks = (0..blocks).step_by(chunk_size).map_while(|start| {
             let blocks = start..blocks.min(start + chunk_size);
             let spill = spill.split_off_mut(..blocks.len() * spills)?;
-            Some(Chunk { blocks, totals: unused_totals.split_off_mut(..reductions)?, spill })
+            Some(Chunk { blocks, totals: unused_totals.split_off_mut(..sums)?, spill })
         });
         if threads == 1 {
             chunks.for_each(|chunk| {
@@ -101,11 +100,14 @@ impl Launch<'_> {
         if defers {
             write_spilled(self, deferred.at_least(blocks * spills), numbers, stride);
         }
-        for (index, reduction) in program.reductions.iter().enumerate() {
-            let sum =
-                (0..chunk_count).fold(0.0, |sum, chunk| sum + totals[chunk * reductions + index]);
+        let (first, later) = totals.split_at_mut(sums);
+        for chunk in later.chunks_exact(sums.max(1)) {
+            first.iter_mut().zip(chunk).for_each(|(sum, part)| *sum += part);
+        }
+        for reduction in &program.reductions {
+            let sum = reduction.scaled(first[reduction.sum as usize], scalars);
             let slot = layout.uniforms[reduction.uniform as usize] as usize;
-            numbers[reduction.plane as usize * stride + slot] += reduction.factor * sum;
+            numbers[reduction.plane as usize * stride + slot] += sum;
         }
     }
 

@@ -28,7 +28,7 @@ pub(super) struct Machine<'a> {
     /// Where the accumulator waits during a call, a second operand, and a result.
     pub spare: &'a mut [Block; 3],
     pub registers: &'a mut [Block],
-    /// Four partial sums for each reduction.
+    /// Each of the program's sums, in four parts.
     pub sums: &'a mut [[f64; 4]],
     pub spill: &'a mut [Block],
 }

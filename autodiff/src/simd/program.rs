@@ -114,11 +114,11 @@ pub(crate) enum Step {
         swapped: bool,
     },
 
-    /// Adds the lanes of a to a reduction.
+    /// Adds the lanes of a to a sum.
     Reduce(u32),
-    /// Adds the lanes of a² to a reduction.
+    /// Adds the lanes of a² to a sum.
     ReduceSquare(u32),
-    /// For each (x, reduction) in a range of the program's `lists`, adds the lanes of a · x.
+    /// For each (x, sum) in a range of the program's `lists`, adds the lanes of a · x.
     ReduceProducts(u32, u32),
     /// Sends a to a column of slots, by one of the program's `writes`.
     Write(u32, Write),
@@ -213,12 +213,22 @@ pub(crate) struct Write {
     pub has_twin: bool,
 }
 
-/// A sum over all lanes, which is scaled and added to a uniform slot.
+/// Scales one of the sums over all lanes, and adds it to a uniform slot.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Reduction {
+    pub sum: u32,
     pub uniform: u32,
     pub plane: Plane,
     pub factor: f64,
+    /// A scalar that is a further factor.
+    pub scale: Option<u32>,
+}
+
+impl Reduction {
+    #[inline]
+    pub(super) fn scaled(&self, sum: f64, scalars: &[f64]) -> f64 {
+        self.factor * self.scale.map_or(sum, |scale| scalars[scale as usize] * sum)
+    }
 }
 
 /// Computes one scalar: a number that is the same in all lanes.
@@ -240,6 +250,8 @@ pub(crate) struct Program {
     /// Registers that hold a scalar in every lane, from the start.
     pub broadcasts: Vec<(u32, u32)>,
     pub primitives: Vec<Primitive>,
+    /// How many sums over the lanes it keeps, and where they go.
+    pub sums: usize,
     pub reductions: Vec<Reduction>,
     pub writes: Vec<Write>,
     pub registers: usize,

@@ -8,6 +8,9 @@ use crate::digest::FastMap;
 use crate::primitives::Binary;
 use crate::{Context, Error};
 
+const PAGE: usize = 32;
+const ABSENT: u32 = u32::MAX;
+
 /// Variables in the order that they were first met, each once.
 #[derive(Debug, Default)]
 pub(crate) struct Captured {
@@ -15,31 +18,36 @@ pub(crate) struct Captured {
     /// What the first guards of the next recording are to find, whatever their values. That leads
     /// the closure down a path that holds nearby.
     pub dictated: Vec<f64>,
-    index_of: FastMap<u64, u32>,
+    /// Neighbours are mostly captured together, so one search finds a page of their indices.
+    pages: FastMap<u64, [u32; PAGE]>,
+    /// Where runs of items start, by a digest of the run.
+    starts: FastMap<u64, u32>,
     /// For each: its id in the last recording that read it.
     last_ids: Vec<u64>,
 }
 
 impl Captured {
     pub fn index(&mut self, variable: Var) -> u32 {
-        *self.index_of.entry(variable.id).or_insert_with(|| {
+        let page = self.pages.entry(variable.id / PAGE as u64).or_insert_with(|| [ABSENT; PAGE]);
+        let index = &mut page[variable.id as usize % PAGE];
+        if *index == ABSENT {
+            *index = self.variables.len() as u32;
             self.variables.push(variable);
-            self.variables.len() as u32 - 1
-        })
+        }
+        *index
     }
 
     /// Where these lie side by side, constants included. They are appended unless they do already.
     pub fn index_all(&mut self, items: &[Var]) -> usize {
         let same = |a: &Var, b: &Var| a.id == b.id && a.value.to_bits() == b.value.to_bits();
-        // No variable has a key without a tag.
         let key = items.first().map_or(0, |first| u64::from(first.id as u32 ^ items.len() as u32));
-        if let Some(&start) = self.index_of.get(&key)
+        if let Some(&start) = self.starts.get(&key)
             && let Some(known) = self.variables.get(start as usize..start as usize + items.len())
             && known.iter().zip(items).all(|(a, b)| same(a, b))
         {
             return start as usize;
         }
-        self.index_of.insert(key, self.variables.len() as u32);
+        self.starts.insert(key, self.variables.len() as u32);
         self.variables.extend(items);
         self.variables.len() - items.len()
     }
@@ -148,7 +156,7 @@ impl Apart {
         let looked_up = lookups.iter().flat_map(|&(slot, lookup)| (slot..).take(lookup.size));
         let inputs = (0..x.len() as u32).chain(looked_up).chain(read.iter().map(|read| read.0));
         Ok(Self {
-            tape: recorder.tape.with_inputs_first(inputs),
+            tape: recorder.tape.with_inputs_first(inputs.collect()),
             lookups: lookups.iter().map(|lookup| lookup.1).collect(),
             captured: read.iter().map(|read| read.1).collect(),
         })
@@ -156,24 +164,31 @@ impl Apart {
 }
 
 impl Tape {
-    fn with_inputs_first(self, inputs: impl Iterator<Item = u32>) -> Self {
-        let Self { nodes, values, mut outputs, mut guards, mut tables, mut calls, .. } = self;
-        let mut order: Vec<u32> = Vec::with_capacity(nodes.len());
-        order.extend(inputs);
-        let inputs = order.len();
-        order.extend((0..).zip(&nodes).filter(|(_, node)| node.op() != Op::Input).map(|at| at.0));
+    /// Moves these slots, which are all its inputs, to the front in this order.
+    fn with_inputs_first(mut self, inputs: Vec<u32>) -> Self {
+        let Self { nodes, values, outputs, guards, tables, calls, .. } = &mut self;
         let mut new = vec![0; nodes.len()];
-        (0..).zip(&order).for_each(|(slot, &old)| new[old as usize] = slot);
+        (0..).zip(&inputs).for_each(|(slot, &old)| new[old as usize] = slot);
+        let given: Vec<f64> = inputs.iter().map(|&old| values[old as usize]).collect();
+        let mut next = inputs.len();
+        for (old, node) in nodes.iter_mut().enumerate().filter(|at| at.1.op() != Op::Input) {
+            *node = node.renumbered(|slot| new[slot]);
+            new[old] = next as u32;
+            next += 1;
+        }
+        // The other nodes move towards the end, so the last goes first.
+        for (old, &slot) in new.iter().enumerate().rev().filter(|at| *at.1 as usize >= given.len()) {
+            (nodes[slot as usize], values[slot as usize]) = (nodes[old], values[old]);
+        }
+        nodes[..given.len()].fill(Node::INPUT);
+        values[..given.len()].copy_from_slice(&given);
         let guarded = guards.iter_mut().map(|Guard { slot, .. }| slot);
         let slots = outputs.iter_mut().chain(guarded).chain(tables.lists.iter_mut().flatten());
         slots.for_each(|slot| *slot = new[*slot as usize]);
-        for call in &mut calls {
+        for call in calls {
             call.renumber(new[call.outputs.start] as usize, |slot| new[slot]);
         }
-        let node = |&old: &u32| nodes[old as usize].renumbered(|slot| new[slot]);
-        let nodes = order.iter().map(node).collect();
-        let values = order.iter().map(|&old| values[old as usize]).collect();
-        Self { nodes, values, inputs, outputs, guards, tables, calls, ..Self::default() }
+        Self { inputs: given.len(), ..self }
     }
 }
 

@@ -19,16 +19,18 @@ pub(super) fn emit(graph: &Graph, sinks: &[Sink], restored: &[Id]) -> Program {
     (0..).zip(restored).for_each(|(index, &id)| homes[id as usize] = Home::Spilled(index));
     let is_computed = |id: Id| homes[id as usize] == Home::Nowhere;
     let uses = graph.count_uses(sinks.iter().map(|sink| sink.node), is_computed);
-    let (jobs, reductions) = jobs(graph, sinks, |id| uses[id as usize] == 1 && is_computed(id));
+    let (jobs, sums, mut reductions) =
+        jobs(graph, sinks, |id| uses[id as usize] == 1 && is_computed(id));
+    let scales = reductions.iter().filter_map(|reduction| reduction.scale);
     let mut emitter = Emitter {
         graph,
         program: Program {
             primitives: graph.primitives.clone(),
-            reductions,
+            sums,
             restores: restored.len(),
             ..Program::default()
         },
-        uses: graph.count_uses(jobs.iter().flat_map(|job| job.nodes()), is_computed),
+        uses: graph.count_uses(jobs.iter().flat_map(|job| job.nodes()).chain(scales), is_computed),
         directed: graph.directed(),
         homes,
         free: Vec::new(),
@@ -61,7 +63,10 @@ pub(super) fn emit(graph: &Graph, sinks: &[Sink], restored: &[Id]) -> Program {
             emitter.job(job);
         }
     }
-    let mut program = emitter.program;
+    for scale in reductions.iter_mut().filter_map(|reduction| reduction.scale.as_mut()) {
+        *scale = emitter.scalar(*scale);
+    }
+    let mut program = Program { reductions, ..emitter.program };
     drop_dead_stores(&mut program);
     program.cost = program.lines.iter().map(Line::cost).sum();
     program
@@ -140,9 +145,13 @@ impl Emitter<'_> {
         self.new_scalar(ScalarStep::Map(Function1::Builtin(Unary::Neg), scalar))
     }
 
+    /// The scalar that holds a uniform expression.
+    fn scalar(&self, id: Id) -> u32 {
+        if let Home::Scalar(scalar) = self.homes[id as usize] { scalar } else { 0 }
+    }
+
     fn scalar_step(&mut self, expr: Expr) -> u32 {
-        let scalar =
-            |id: Id| if let Home::Scalar(scalar) = self.homes[id as usize] { scalar } else { 0 };
+        let scalar = |id: Id| self.scalar(id);
         self.new_scalar(match expr {
             Expr::Read(Port::Constant(bits), _) => ScalarStep::Constant(f64::from_bits(bits)),
             Expr::Read(Port::Uniform(index) | Port::Data(index) | Port::Column(index), plane) => {

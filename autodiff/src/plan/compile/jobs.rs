@@ -1,12 +1,13 @@
 //! The sinks of a graph, regrouped as the machine can best serve them.
 
 use super::graph::{Expr, Graph, Id, Sink, Target};
+use crate::digest::FastMap;
 use crate::primitives::{Binary, Unary};
 use crate::simd::{Function1, Plane, Port, Reduction, Write};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Job {
-    /// Adds the lanes of an expression, or of its product with another, to a reduction.
+    /// Adds the lanes of an expression, or of its product with another, to a sum.
     Reduce {
         index: u32,
         node: Id,
@@ -34,31 +35,42 @@ impl Job {
     }
 }
 
-/// The jobs in the order that they can run, and the reductions that they fill.
-/// `is_spare` tells the expressions that have one use and need not be computed.
+/// The jobs in the order that they can run, the number of sums that they fill, and the reductions
+/// of those, whose scales are expressions. `is_spare` tells the expressions that have one use and
+/// need not be computed.
 pub(super) fn jobs(
     graph: &Graph,
     sinks: &[Sink],
     is_spare: impl Fn(Id) -> bool,
-) -> (Vec<Job>, Vec<Reduction>) {
-    let (mut jobs, mut reductions) = (Vec::new(), Vec::new());
-    let mut unpaired: Vec<usize> = Vec::new();
-    for &sink in sinks {
+) -> (Vec<Job>, usize, Vec<Reduction>) {
+    let (mut jobs, mut sums, mut reductions) = (Vec::new(), 0, Vec::<Reduction>::new());
+    let (mut unpaired, mut sum_of) = (Vec::<usize>::new(), FastMap::default());
+    let combinations = combinations(graph, sinks, &is_spare);
+    for (index, &sink) in sinks.iter().enumerate() {
         let Sink { factor, node, target } = sink;
         match target {
             Target::Spill(index) => jobs.push(Job::Spill(sink, index)),
+            Target::Slots { port: Port::Uniform(uniform), plane, .. }
+                if let Some(terms) = combinations.get(&index) =>
+            {
+                for &(factor, scale, node) in terms {
+                    let sum = *sum_of.entry(node).or_insert_with(|| {
+                        jobs.push(Job::Reduce { index: sums, node, times: None });
+                        sums += 1;
+                        sums - 1
+                    });
+                    reductions.push(Reduction { sum, uniform, plane, factor, scale: Some(scale) });
+                }
+            }
             Target::Slots { port: Port::Uniform(uniform), plane, .. } => {
                 let first = reductions.len();
                 for (factor, node, times) in terms(graph, factor, node, plane, &is_spare) {
-                    let known = reductions[first..]
-                        .iter()
-                        .position(|known: &Reduction| known.factor == factor);
-                    let index = known.map_or(reductions.len(), |offset| first + offset) as u32;
-                    reductions.extend(known.is_none().then_some(Reduction {
-                        uniform,
-                        plane,
-                        factor,
-                    }));
+                    let known = reductions[first..].iter().find(|known| known.factor == factor);
+                    let index = known.map_or(sums, |known| known.sum);
+                    if index == sums {
+                        reductions.push(Reduction { sum: sums, uniform, plane, factor, scale: None });
+                        sums += 1;
+                    }
                     jobs.push(Job::Reduce { index, node, times });
                 }
             }
@@ -85,7 +97,48 @@ pub(super) fn jobs(
         }
     }
     jobs.sort_by_key(|job| job.position());
-    (jobs, reductions)
+    (jobs, sums as usize, reductions)
+}
+
+/// Summing an expression over the lanes costs about as much as this many multiply-adds.
+const SUM_COST: usize = 3;
+
+/// The sinks that are sums over the lanes of Σₖ cₖvₖ, where each cₖ is the same in all lanes. That is
+/// Σₖ cₖ·(the sum of vₖ), which saves the lanes a matrix product if many sinks share the vₖ, as the
+/// slopes of a multivariate normal density in its mean do. Each term is a factor, cₖ and vₖ.
+fn combinations(
+    graph: &Graph,
+    sinks: &[Sink],
+    is_spare: &impl Fn(Id) -> bool,
+) -> FastMap<usize, Vec<(f64, Id, Id)>> {
+    let is_uniform = |id: Id| graph.uniform[id as usize];
+    let mut pending = Vec::new();
+    let mut terms_of = |sink: &Sink| {
+        let mut terms = Vec::new();
+        pending.clear();
+        pending.push((sink.factor, sink.node));
+        while let Some((factor, id)) = pending.pop() {
+            match graph.exprs[id as usize] {
+                _ if !is_spare(id) => return None,
+                Expr::Zip(Binary::Add, a, b) => pending.extend([(factor, a), (factor, b)]),
+                Expr::Zip(Binary::Sub, a, b) => pending.extend([(factor, a), (-factor, b)]),
+                Expr::Zip(Binary::Mul, a, b) if is_uniform(a) != is_uniform(b) => {
+                    terms.push(if is_uniform(a) { (factor, a, b) } else { (factor, b, a) })
+                }
+                _ => return None,
+            }
+        }
+        terms.iter().all(|term| !is_spare(term.2)).then_some(terms)
+    };
+    let is_sum = |sink: &Sink| matches!(sink.target, Target::Slots { port: Port::Uniform(_), .. });
+    let sums = sinks.iter().enumerate().filter(|(_, sink)| !graph.careful && is_sum(sink));
+    let found: FastMap<_, _> =
+        sums.filter_map(|(index, sink)| Some((index, terms_of(sink)?))).collect();
+    let mut shared: Vec<Id> = found.values().flatten().map(|term| term.2).collect();
+    let products = shared.len();
+    shared.sort_unstable();
+    shared.dedup();
+    if products > SUM_COST * shared.len() { found } else { FastMap::default() }
 }
 
 /// Splits `factor · node` into products that can be summed over the lanes apart.
