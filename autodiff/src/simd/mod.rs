@@ -12,6 +12,7 @@ mod map;
 pub(crate) mod math;
 mod planes;
 mod program;
+mod sequential;
 mod transfer;
 
 pub(crate) use aligned::Aligned;
@@ -23,6 +24,7 @@ pub(crate) use layout::{Layout, Memory, Plane, Port};
 pub(crate) use math::mul_add;
 pub(crate) use planes::{all_finite, clear, copy_checked, copy_transposed};
 pub(crate) use program::{Function1, Line, Operand, Program, Reduction, ScalarStep, Step, Write};
+pub(crate) use sequential::{Input, Instruction, LINKS, Operation, Sequential, Steps, WIDTH};
 
 /// The lanes in a block: eight AVX2 registers, half of those there are.
 pub(crate) const LANES: usize = 32;

@@ -177,7 +177,8 @@ impl Tape {
             next += 1;
         }
         // The other nodes move towards the end, so the last goes first.
-        for (old, &slot) in new.iter().enumerate().rev().filter(|at| *at.1 as usize >= given.len()) {
+        for (old, &slot) in new.iter().enumerate().rev().filter(|at| *at.1 as usize >= given.len())
+        {
             (nodes[slot as usize], values[slot as usize]) = (nodes[old], values[old]);
         }
         nodes[..given.len()].fill(Node::INPUT);

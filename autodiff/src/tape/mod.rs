@@ -25,7 +25,7 @@ pub use non_finite::NonFinite;
 pub(crate) use operands::Operands;
 pub use recorder::fail;
 pub(crate) use recorder::{Closure, Mode, Skimmed, note_inner_function, skim};
-pub(crate) use roll::{Loop, Reader, Rolled, Rule, narrowest_cut};
+pub(crate) use roll::{LARGEST_STATE, Loop, Reader, Rolled, Rule, narrowest_cut};
 pub use var::Var;
 
 use std::ops::Range;

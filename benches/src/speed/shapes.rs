@@ -16,8 +16,8 @@ pub const NODES: usize = 2000;
 pub const GROUPS: usize = 50;
 /// The classes of [`softmax`], and the rank of [`factorization`].
 pub const CLASSES: usize = 4;
-/// The states of [`markov`].
-pub const STATES: usize = 16;
+/// The states of [`kalman`].
+pub const STATES: usize = 6;
 
 /// What the objectives are fitted to. Every field has one entry for each observation.
 #[derive(Clone, Debug)]
@@ -270,18 +270,43 @@ pub fn square<S: Scalar>(data: &Data, x: &[S]) -> S {
 }
 
 /// A recurrence with a wide state: the scaled forward algorithm of a hidden Markov model.
-pub fn markov<S: Scalar>(data: &Data, p: &[S]) -> S {
-    let (means, odds) = p.split_at(STATES);
-    let transitions: Vec<S> = odds.iter().map(|odds| odds.exp() / STATES as f64).collect();
-    let (mut belief, mut loss) = ([S::from(1.0 / STATES as f64); STATES], S::zero());
+pub fn markov<S: Scalar, const K: usize>(data: &Data, p: &[S]) -> S {
+    let (means, odds) = p.split_at(K);
+    let transitions: Vec<S> = odds.iter().map(|odds| odds.exp() / K as f64).collect();
+    let (mut belief, mut loss) = ([S::from(1.0 / K as f64); K], S::zero());
     for &y in data.y.iter().step_by(10) {
-        let joint: [S; STATES] = array::from_fn(|j| {
-            dot::<_, _, S>(&transitions[j * STATES..][..STATES], &belief)
-                * (-(means[j] - y).powi(2)).exp()
+        let joint: [S; K] = array::from_fn(|j| {
+            dot::<_, _, S>(&transitions[j * K..][..K], &belief) * (-(means[j] - y).powi(2)).exp()
         });
         let total: S = joint.iter().sum();
         belief = joint.map(|joint| joint / total);
         loss -= total.ln();
+    }
+    loss
+}
+
+/// A matrix for a state: the likelihood of a Kalman filter whose dynamics and noise are unknown.
+pub fn kalman<S: Scalar>(data: &Data, p: &[S]) -> S {
+    type Square<S> = [[S; STATES]; STATES];
+    let times_transposed = |a: &Square<S>, b: &Square<S>| a.map(|a| b.map(|b| dot(&a, &b)));
+    let (rows, noise) = (p.as_chunks::<STATES>().0, p[STATES * (STATES + 2)].exp());
+    let dynamics: Square<S> = array::from_fn(|i| rows[i].map(|entry| 0.5 * entry));
+    let (sensor, drift) = (rows[STATES], rows[STATES + 1].map(S::exp));
+    let (mut mean, mut spread) = ([S::zero(); STATES], [[S::zero(); STATES]; STATES]);
+    let mut loss = S::zero();
+    for &y in data.y.iter().step_by(10) {
+        mean = dynamics.map(|row| dot(&row, &mean));
+        spread = times_transposed(&dynamics, &times_transposed(&dynamics, &spread));
+        (0..STATES).for_each(|i| spread[i][i] += drift[i]);
+        let gain: [S; STATES] = spread.map(|row| dot(&row, &sensor));
+        let variance = noise + dot::<_, _, S>(&sensor, &gain);
+        let surprise = S::from(y) - dot::<_, _, S>(&sensor, &mean);
+        for i in 0..STATES {
+            let share = gain[i] / variance;
+            mean[i] += share * surprise;
+            (0..STATES).for_each(|j| spread[i][j] -= share * gain[j]);
+        }
+        loss += variance.ln() + surprise * surprise / variance;
     }
     loss
 }
@@ -319,4 +344,35 @@ pub fn band<S: Scalar>(_: &Data, x: &[S]) -> S {
     x.windows(5)
         .map(|x| (x[2] * (2.0 + 5.0 * x[2] * x[2]) - x[0] * x[1] - x[3] * x[4]).powi(2))
         .sum()
+}
+
+/// The springs of [`springs`], and one from the first node to every fourth.
+fn spokes(data: &Data) -> impl Iterator<Item = (usize, usize)> {
+    data.edges.iter().copied().chain((1..NODES).step_by(4).map(|node| (0, node)))
+}
+
+/// A Jacobian in which one node touches hundreds of rows: the forces in a network with a hub.
+pub fn hub_forces<S: Scalar>(data: &Data, x: &[S]) -> Vec<S> {
+    let mut forces = vec![S::zero(); x.len()];
+    for (i, j) in spokes(data) {
+        let apart = [x[2 * i] - x[2 * j], x[2 * i + 1] - x[2 * j + 1]];
+        let tension = S::one() - (apart[0] * apart[0] + apart[1] * apart[1]).sqrt().recip();
+        for axis in 0..2 {
+            let force = tension * apart[axis];
+            forces[2 * i + axis] -= force;
+            forces[2 * j + axis] += force;
+        }
+    }
+    forces
+}
+
+/// The same network, as the stretch of each spring.
+pub fn hub_stretches<S: Scalar>(data: &Data, x: &[S]) -> Vec<S> {
+    let apart = |i: usize, j: usize, axis: usize| (x[2 * i + axis] - x[2 * j + axis]).powi(2);
+    spokes(data).map(|(i, j)| (apart(i, j, 0) + apart(i, j, 1)).sqrt() - 1.0).collect()
+}
+
+/// And as its energy.
+pub fn hub_energy<S: Scalar>(data: &Data, x: &[S]) -> S {
+    hub_stretches(data, x).iter().map(|stretch| stretch.powi(2)).sum()
 }

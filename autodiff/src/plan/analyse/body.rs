@@ -20,6 +20,8 @@ pub(super) enum Source {
     Fixed(u32),
     /// The bits of the same constant in every lane.
     Constant(u64),
+    /// The plan's slots from `start` on, one a lane, after that for the first lane if it has its own.
+    Run { start: u32, first: Option<u32> },
 }
 
 #[derive(Debug, Default)]

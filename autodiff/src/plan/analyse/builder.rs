@@ -3,10 +3,9 @@
 use std::hash::{Hash, Hasher};
 
 use super::NONE;
-use super::body::{Body, Source, are_entries};
-use super::period::{LARGEST_STATE, Loop, Sequence};
+use super::body::{Body, Source};
 use crate::digest::{Digest, FastMap};
-use crate::plan::{Kernel, Leaf, Origin, Plan, Recurrence, Routine, Seed, Stage};
+use crate::plan::{Kernel, Leaf, Origin, Plan, Recurrence, Routine, Stage};
 use crate::primitives::{Binary, Unary};
 use crate::simd::{Aligned, LANES, Layout, Port};
 use crate::tape::{Extremum, Form, Node, Op, Tables};
@@ -101,9 +100,17 @@ impl<'a> Builder<'a> {
 
     /// Gives consecutive slots, in whole blocks, to these slots of the recording.
     pub fn new_run(&mut self, slots: impl ExactSizeIterator<Item = u32>) -> u32 {
+        let start = self.new_slots(slots.len());
+        (start..).zip(slots).for_each(|(new, old)| self.slot_of[old as usize] = new);
+        start
+    }
+
+    /// The first of consecutive slots for this many lanes, in whole blocks.
+    pub fn new_slots(&mut self, lanes: usize) -> u32 {
         let start = self.plan.slots.next_multiple_of(4);
-        self.plan.slots = start + slots.len().next_multiple_of(LANES);
-        (start as u32..).zip(slots).for_each(|(new, old)| self.slot_of[old as usize] = new);
+        // A further cache line keeps long runs that are read together out of each other's cache sets.
+        self.plan.slots =
+            start + lanes.next_multiple_of(LANES) + if lanes > 4 * LANES { 8 } else { 0 };
         start as u32
     }
 
@@ -192,6 +199,14 @@ impl<'a> Builder<'a> {
                     return Leaf { port: Port::Constant(bits), origin: Origin::Given };
                 }
                 Source::Coefficient { .. } => return new_data(source),
+                Source::Run { start, first } => {
+                    let key = Digest::default().with(start.into()).with(first.is_some().into());
+                    return *known.entry((3, key)).or_insert_with(|| {
+                        slots.clear();
+                        slots.extend(first.into_iter().chain(start..).take(*lanes));
+                        Leaf { port: layout.add_column(&slots), origin: Origin::Computed }
+                    });
+                }
                 Source::Slot(at) if differences[at] != 0 => {
                     return *known.entry((1, digests[at])).or_insert_with(|| {
                         slots.clear();
@@ -251,117 +266,6 @@ impl<'a> Builder<'a> {
             routines.len() - 1
         });
         Kernel { routine, layout }
-    }
-
-    /// Adds a loop as a recurrence, or returns false if it is not fit to be one.
-    pub fn recurrence(&mut self, sequence: &Sequence, found: Loop, uses: &[u32]) -> bool {
-        let Loop { start, period, steps } = found;
-        let slot = |step: usize, offset: usize| sequence.slots[start + step * period + offset];
-        let rank_in = |step: usize, operand: usize| {
-            sequence.rank(operand)?.checked_sub(start + step * period)
-        };
-
-        // The second step is the model, since the first reads its state from outside.
-        let (mut body, mut positions) = (Body::default(), Vec::new());
-        let (mut inner_uses, mut carried) = (vec![0; period], Vec::new());
-        for offset in 0..period {
-            let node = sequence.node(start + period + offset);
-            if node.op() == Op::Dot
-                && self
-                    .tables
-                    .list(node)
-                    .iter()
-                    .any(|&operand| rank_in(0, operand as usize).is_some())
-            {
-                return false;
-            }
-            let mut leaf = body.sources.len();
-            for operand in node.operands().into_iter().flatten() {
-                if let Some(rank) = rank_in(0, operand) {
-                    inner_uses[rank % period] += 1;
-                    carried.extend((rank < period).then_some((leaf, rank)));
-                }
-                leaf += usize::from(rank_in(1, operand).is_none());
-            }
-            positions.push(
-                body.push(node, self.tables, |operand| Some(positions[rank_in(1, operand)?])),
-            );
-        }
-        // A result is a node that the next step reads, or anything beyond the loop.
-        let mut is_result = vec![false; period];
-        carried.iter().for_each(|&(_, offset)| is_result[offset] = true);
-        for step in sequence.slots[start..found.end()].chunks_exact(period) {
-            for ((is_result, &slot), &inner) in is_result.iter_mut().zip(step).zip(&inner_uses) {
-                *is_result |= uses[slot as usize] > inner;
-            }
-        }
-        let offsets: Vec<usize> = (0..period).filter(|&offset| is_result[offset]).collect();
-        if offsets.len() > LARGEST_STATE && !carried.is_empty() {
-            return false;
-        }
-
-        let mut table = Vec::with_capacity(steps * body.width);
-        // Each entry of a row: the node that it is in, and whether it is that node's `second`.
-        let mut entries = Vec::new();
-        for offset in 0..period {
-            let node = sequence.node(start + period + offset);
-            let is_entry = are_entries(node, |operand| rank_in(1, operand).is_some());
-            entries.extend(
-                [false, true]
-                    .into_iter()
-                    .zip(is_entry)
-                    .filter(|pair| pair.1)
-                    .map(|(second, _)| (offset, second)),
-            );
-        }
-        for step in sequence.slots[start..found.end()].chunks_exact(period) {
-            table.extend(entries.iter().map(|&(offset, second)| {
-                let node = &sequence.nodes[step[offset] as usize];
-                f64::from_bits(if second { node.second } else { node.first.into() })
-            }));
-        }
-
-        let starts: Vec<u32> = offsets
-            .iter()
-            .map(|&offset| self.new_run((0..steps).map(|step| slot(step, offset))))
-            .collect();
-        let batch = Batch { body, entries: Entries::Rows(&table), lanes: steps };
-        let (mut layout, mut leaves) = self.lay_out(&batch);
-        let mut initial = vec![None; offsets.len()];
-        for &(leaf, offset) in &carried {
-            let result = offsets.partition_point(|&other| other < offset);
-            leaves[leaf].origin = Origin::Carried(result as u32);
-            initial[result] = layout.slot(leaves[leaf].port, 0);
-        }
-        let results = offsets
-            .iter()
-            .zip(&starts)
-            .map(|(&offset, &start)| (positions[offset], layout.add_run(start)))
-            .collect();
-        let kernel = self.kernel(
-            Routine {
-                nodes: batch.body.nodes,
-                leaves,
-                twins: Vec::new(),
-                results,
-                adds: false,
-                seed: Seed::Late,
-            },
-            layout,
-        );
-        let census = &mut self.plan.census;
-        self.plan.stages.push(if carried.is_empty() {
-            (census.kernels, census.in_kernels) =
-                (census.kernels + 1, census.in_kernels + period * steps);
-            Stage::Kernel(kernel)
-        } else {
-            (census.recurrences, census.in_recurrences) =
-                (census.recurrences + 1, census.in_recurrences + period * steps);
-            let results =
-                starts.iter().map(|&start| start as usize..start as usize + steps).collect();
-            Stage::Recurrence(Recurrence { kernel, results, initial })
-        });
-        true
     }
 
     /// The plan, still without the coefficients of its dot products.

@@ -5,10 +5,10 @@
 //! 2. `groups` collects the fragments that have the same shape and are equally
 //!    far from the outputs. None of them can depend on another.
 //! 3. `schedule` makes each large group a kernel. In what is left, `period`
-//!    looks for a loop, which becomes a recurrence.
+//!    looks for a loop, which becomes a `recurrence`.
 //!
-//! A loop that was rolled up in recording passes through as one operation, and `rolled` makes it a
-//! kernel. So does a long chain of `max` or `min`, which `extrema` finds.
+//! A loop that was rolled up in recording passes through as one operation, and `rolled` makes
+//! its stages. So does a long chain of `max` or `min`, which `extrema` finds.
 //!
 //! Each step is a pass or two over the recording, so the time is linear.
 
@@ -18,6 +18,7 @@ mod extrema;
 mod fragments;
 mod groups;
 mod period;
+mod recurrence;
 mod rolled;
 mod schedule;
 mod usage;

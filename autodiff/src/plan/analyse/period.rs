@@ -8,8 +8,8 @@ use crate::tape::{Node, narrowest_cut};
 /// Fewer steps than this do not repay compiling them.
 const FEWEST_STEPS: usize = 16;
 const FEWEST_NODES: usize = 256;
-/// A step's Jacobian is dense in the state, so a large state is better run one by one.
-pub(super) const LARGEST_STATE: usize = 16;
+/// Operations may repeat this many times within a step, whose wiring does not.
+const MOST_MULTIPLES: usize = 16;
 
 /// Nodes of the recording in order, each known by its rank among them.
 pub(super) struct Sequence<'a> {
@@ -88,7 +88,7 @@ impl Sequence<'_> {
     /// The operations may repeat within one step, as over a network's units, or
     /// a step may read several steps back. A multiple of their period serves both.
     fn loop_in(&self, period: usize, span: Range<usize>) -> Option<Loop> {
-        let multiples = (1..=LARGEST_STATE)
+        let multiples = (1..=MOST_MULTIPLES)
             .map(|multiple| multiple * period)
             .take_while(|period| period * FEWEST_STEPS <= span.len());
         multiples

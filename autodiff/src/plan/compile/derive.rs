@@ -63,6 +63,7 @@ fn record(routine: &Routine, tables: &Tables, task: Task) -> (Tape, Vec<(Port, P
             Task::Repeat(planes) => lane.sweep(planes, Leaves::All, seeds),
             Task::Slopes => results.sloped = lane.slopes(),
             Task::Transitions => lane.transitions(),
+            Task::Carry(plane) => lane.carry(plane, seeds),
             Task::SecondDerivatives => results.pairs = lane.second_derivatives(seeds),
         }
         (*outputs, results.targets) = lane.sinks.into_iter().unzip();
@@ -92,6 +93,7 @@ impl<'a> Lane<'a> {
                 !matches!(leaf.origin, Origin::Carried(_))
             }
             Task::Sweep(planes, _) | Task::Repeat(planes) => planes.tangents || planes.curvatures,
+            Task::Carry(Plane::Tangent) => matches!(leaf.origin, Origin::Carried(_)),
             _ => false,
         };
         let positions: Vec<usize> =
@@ -203,14 +205,46 @@ impl<'a> Lane<'a> {
         pairs
     }
 
-    fn transitions(&mut self) {
-        let results = self.routine.results.len();
-        for row in 0..results {
-            let slopes = self.pull_back(|result| f64::from(result == row).into());
-            for column in 0..results as u32 {
-                let slope = slopes.iter().find(|(leaf, _)| leaf.origin == Origin::Carried(column));
-                self.spill(slope.map_or(Dual::zero(), |&(_, slope)| slope));
+    /// Spills each result's number in the plane, and going back also what it hands the step before.
+    /// A result's own share is read as its adjoint, and what it is handed going back as its curvature.
+    fn carry(&mut self, plane: Plane, seeds: &[[Var; 2]]) {
+        let mut is_carried = vec![false; seeds.len()];
+        for leaf in &self.routine.leaves {
+            if let Origin::Carried(result) = leaf.origin {
+                is_carried[result as usize] = true;
             }
+        }
+        let number = |(result, &[own, handed]): (usize, &[Var; 2])| {
+            let value = self.values[self.routine.results[result].0 as usize];
+            Dual::constant(match plane {
+                Plane::Value => value.primal(),
+                Plane::Tangent => own.accumulate(value.tangent()),
+                _ if is_carried[result] => own + handed,
+                _ => own,
+            })
+        };
+        let mut numbers: Vec<_> = seeds.iter().enumerate().map(number).collect();
+        if plane == Plane::Adjoint {
+            numbers.extend(self.pull_back_to_state(|result| numbers[result]));
+        }
+        numbers.into_iter().for_each(|number| self.spill(number));
+    }
+
+    /// The adjoint of each result of the lane before.
+    fn pull_back_to_state(&self, seed: impl Fn(usize) -> Dual<Var>) -> Vec<Dual<Var>> {
+        let mut adjoints = vec![Dual::zero(); self.routine.results.len()];
+        for (leaf, adjoint) in self.pull_back(seed) {
+            if let Origin::Carried(result) = leaf.origin {
+                adjoints[result as usize] = adjoint;
+            }
+        }
+        adjoints
+    }
+
+    fn transitions(&mut self) {
+        for row in 0..self.routine.results.len() {
+            let slopes = self.pull_back_to_state(|result| f64::from(result == row).into());
+            slopes.into_iter().for_each(|slope| self.spill(slope));
         }
     }
 }

@@ -45,7 +45,8 @@ pub(super) fn emit(graph: &Graph, sinks: &[Sink], restored: &[Id]) -> Program {
             continue;
         }
         if graph.uniform[index] {
-            emitter.homes[index] = Home::Scalar(emitter.scalar_step(expr));
+            let step = expr.scalar_step(|operand| emitter.scalar(operand));
+            emitter.homes[index] = Home::Scalar(emitter.new_scalar(step));
         } else if let Expr::Read(Port::Data(column), _) = expr {
             emitter.homes[index] = Home::Block(Operand::data(column));
         } else if !emitter.is_ready(id) {
@@ -148,18 +149,6 @@ impl Emitter<'_> {
     /// The scalar that holds a uniform expression.
     fn scalar(&self, id: Id) -> u32 {
         if let Home::Scalar(scalar) = self.homes[id as usize] { scalar } else { 0 }
-    }
-
-    fn scalar_step(&mut self, expr: Expr) -> u32 {
-        let scalar = |id: Id| self.scalar(id);
-        self.new_scalar(match expr {
-            Expr::Read(Port::Constant(bits), _) => ScalarStep::Constant(f64::from_bits(bits)),
-            Expr::Read(Port::Uniform(index) | Port::Data(index) | Port::Column(index), plane) => {
-                ScalarStep::Read(index, plane)
-            }
-            Expr::Map(f, x) => ScalarStep::Map(f, scalar(x)),
-            Expr::Zip(op, a, b) => ScalarStep::Zip(op, scalar(a), scalar(b)),
-        })
     }
 
     fn new_register(&mut self, id: Id) -> u32 {

@@ -5,7 +5,7 @@
 
 use crate::digest::FastMap;
 use crate::primitives::{Binary, Primitive, Unary};
-use crate::simd::{Function1, Plane, Port};
+use crate::simd::{Function1, Plane, Port, ScalarStep};
 use crate::tape::{Form, Op, Tape};
 
 pub(super) type Id = u32;
@@ -25,6 +25,18 @@ impl Expr {
             Self::Zip(_, a, b) => [Some(a), Some(b)],
         };
         operands.into_iter().flatten()
+    }
+
+    /// The step for a uniform expression, whose operands are these scalars.
+    pub fn scalar_step(self, scalar: impl Fn(Id) -> u32) -> ScalarStep {
+        match self {
+            Self::Read(Port::Constant(bits), _) => ScalarStep::Constant(f64::from_bits(bits)),
+            Self::Read(Port::Uniform(index) | Port::Data(index) | Port::Column(index), plane) => {
+                ScalarStep::Read(index, plane)
+            }
+            Self::Map(f, x) => ScalarStep::Map(f, scalar(x)),
+            Self::Zip(op, a, b) => ScalarStep::Zip(op, scalar(a), scalar(b)),
+        }
     }
 }
 
@@ -185,7 +197,12 @@ impl Graph {
         })
     }
 
-    fn constant(&mut self, number: f64) -> Id {
+    /// The expression `factor · node`.
+    pub fn scaled(&mut self, factor: f64, node: Id) -> Id {
+        self.settle(Scaled { factor, node })
+    }
+
+    pub fn constant(&mut self, number: f64) -> Id {
         self.intern(Expr::Read(Port::Constant(number.to_bits()), Plane::Value))
     }
 

@@ -68,7 +68,13 @@ pub(super) fn jobs(
                     let known = reductions[first..].iter().find(|known| known.factor == factor);
                     let index = known.map_or(sums, |known| known.sum);
                     if index == sums {
-                        reductions.push(Reduction { sum: sums, uniform, plane, factor, scale: None });
+                        reductions.push(Reduction {
+                            sum: sums,
+                            uniform,
+                            plane,
+                            factor,
+                            scale: None,
+                        });
                         sums += 1;
                     }
                     jobs.push(Job::Reduce { index, node, times });

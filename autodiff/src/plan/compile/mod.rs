@@ -2,20 +2,21 @@
 //!
 //! `derive` runs the ordinary sweeps over the routine with recording numbers,
 //! so the rules are those of the table of primitives. `graph` simplifies what
-//! that records, and `emit` or `sequential` makes instructions of it.
+//! that records, and `emit` makes instructions of it. For the steps of a recurrence,
+//! `sequential` and `vectorize` do.
 
 mod derive;
 mod emit;
 mod graph;
 mod jobs;
 mod sequential;
+mod vectorize;
 
 pub(super) use derive::{curved_pairs, sloped_pairs};
 pub(crate) use graph::Target;
-pub(super) use sequential::Sequential;
 
 use super::Routine;
-use crate::simd::{Plane, Port, Program};
+use crate::simd::{Plane, Port, Program, Sequential};
 use crate::tape::{Tables, Tape};
 
 /// The planes that a sweep writes.
@@ -49,6 +50,8 @@ pub(super) enum Task {
     Slopes,
     /// Spills each result's slope in each result of the lane before.
     Transitions,
+    /// Spills what the steps of a recurrence read, to pass on values, tangents or adjoints in order.
+    Carry(Plane),
     /// Spills the second derivative of the weighted results in each of the [`curved_pairs`].
     SecondDerivatives,
 }
@@ -58,10 +61,14 @@ pub(super) struct Compiled {
     /// Spills what `main` restores: the work that no direction changes.
     pub prepare: Option<Program>,
     pub main: Program,
+    pub sequential: Option<Box<Sequential>>,
 }
 
 /// With `careful`, operations keep their order and rounding, and 0 × ∞ is 0.
 pub(super) fn compile(routine: &Routine, tables: &Tables, task: Task, careful: bool) -> Compiled {
+    if let Task::Carry(plane) = task {
+        return sequential::compile(routine, tables, plane, careful);
+    }
     let (graph, sinks) = derive::derive(routine, tables, task, careful);
     let whole = emit::emit(&graph, &sinks, &[]);
     if let Task::Repeat(_) = task {
@@ -71,10 +78,11 @@ pub(super) fn compile(routine: &Routine, tables: &Tables, task: Task, careful: b
         if 8 * main.cost < 7 * whole.cost {
             let spills: Vec<_> =
                 (0..).zip(kept).map(|(index, node)| graph::Sink::spill(node, index)).collect();
-            return Compiled { prepare: Some(emit::emit(&graph, &spills, &[])), main };
+            let prepare = Some(emit::emit(&graph, &spills, &[]));
+            return Compiled { prepare, main, sequential: None };
         }
     }
-    Compiled { prepare: None, main: whole }
+    Compiled { prepare: None, main: whole, sequential: None }
 }
 
 /// A program for a recording whose input `i` is `reads[i]`, and whose output `i` goes to `targets[i]`.

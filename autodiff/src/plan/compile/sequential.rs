@@ -1,285 +1,196 @@
-//! The values of a recurrence, one step after another.
+//! What one step of a recurrence must do in order: its values, or its share of a linear sweep.
 //!
-//! Sums and products all become the one instruction a·b + c, so the loop has
-//! next to nothing to dispatch on. Its time is the latency of the longest chain.
+//! All that does not depend on the step before is left to a kernel, which computes it for 32 steps
+//! at a time. In the rest, sums and products become multiply-adds and inner products.
 
-use super::graph::{Expr, Graph, Id};
-use super::{Leaves, Planes, Task, derive};
-use crate::plan::{Origin, Recurrence, Routine};
-use crate::primitives::{Binary, Primitive, Unary};
-use crate::simd::{Function1, Layout, Level, Plane, Port, Simd, Vectorized, dispatch, mul_add};
+use super::graph::{Expr, Graph, Id, Sink};
+use super::vectorize::{Kind, Statement, Step, vectorize};
+use super::{Compiled, Task, derive, emit};
+use crate::digest::FastMap;
+use crate::plan::{Origin, Routine};
+use crate::primitives::{Binary, Unary};
+use crate::simd::{Function1, Input, LANES, Plane, Port, Program};
 use crate::tape::Tables;
 
-/// Operands are registers.
-#[derive(Clone, Copy, Debug)]
-#[repr(u32)]
-enum Operation {
-    Fused(u32, u32, u32),
-    Map(Function1, u32),
-    Zip(Binary, u32, u32),
-    Read(Port),
-}
+/// Fewer terms are faster as multiply-adds.
+const SHORTEST_DOT: usize = 4;
 
-#[derive(Clone, Copy, Debug)]
-struct Instruction {
-    operation: Operation,
-    register: u32,
-}
+/// For [`Task::Carry`]. `main` spills what the sequential program reads.
+pub(super) fn compile(routine: &Routine, tables: &Tables, plane: Plane, careful: bool) -> Compiled {
+    let (mut graph, sinks) = derive::derive(routine, tables, Task::Carry(plane), careful);
+    let ends: Vec<Id> = sinks.iter().map(|sink| graph.scaled(sink.factor, sink.node)).collect();
+    let negatives = negate_scalars(&mut graph);
+    let constants = [1.0, -0.0, -1.0].map(|number| graph.constant(number));
+    let count = routine.results.len();
+    let mut states = vec![None; count];
+    for leaf in &routine.leaves {
+        if let Origin::Carried(result) = leaf.origin {
+            let backward = Expr::Read(routine.results[result as usize].1, Plane::Curvature);
+            let read =
+                if plane == Plane::Adjoint { backward } else { Expr::Read(leaf.port, plane) };
+            states[result as usize] = graph.find(read);
+        }
+    }
+    let mut inputs = vec![None; graph.exprs.len()];
+    for (result, &(_, port)) in (0..).zip(&routine.results) {
+        let own = graph.find(Expr::Read(port, Plane::Adjoint));
+        own.into_iter().for_each(|id| inputs[id as usize] = Some((Input::Result, result)));
+    }
+    let mut ordered: Vec<bool> = inputs.iter().map(Option::is_some).collect();
+    states.iter().flatten().for_each(|&id| ordered[id as usize] = true);
+    for (id, expr) in graph.exprs.iter().enumerate() {
+        ordered[id] |= expr.operands().any(|operand| ordered[operand as usize]);
+    }
 
-#[derive(Debug, Default)]
-pub(in crate::plan) struct Sequential {
-    /// Runs once: what is the same in all steps, and the first step's state.
-    prologue: Vec<Instruction>,
-    body: Vec<Instruction>,
-    /// The register of each result.
-    results: Vec<u32>,
-    registers: u32,
-    primitives: Vec<Primitive>,
-}
-
-impl Sequential {
-    pub fn new(routine: &Routine, tables: &Tables, careful: bool) -> Self {
-        let task = Task::Sweep(Planes { values: true, ..Planes::default() }, Leaves::All);
-        let (graph, sinks) = derive::derive(routine, tables, task, careful);
-        let uses = graph.count_uses(sinks.iter().map(|sink| sink.node), |_| true);
-        let carried_reads = routine.leaves.iter().filter_map(|leaf| match leaf.origin {
-            Origin::Carried(result) => {
-                Some((graph.find(Expr::Read(leaf.port, Plane::Value))?, result as usize))
-            }
-            _ => None,
+    let roots = ends.iter().copied().chain(constants).chain(negatives.values().copied());
+    let uses = graph.count_uses(roots, |id| ordered[id as usize] || graph.uniform[id as usize]);
+    let mut scalars = Program { primitives: graph.primitives.clone(), ..Program::default() };
+    let mut spills = Vec::new();
+    for (id, &expr) in graph.exprs.iter().enumerate().filter(|at| uses[at.0] > 0 && !ordered[at.0])
+    {
+        inputs[id] = Some(if graph.uniform[id] {
+            let scalar = |id: Id| inputs[id as usize].map_or(0, |input| input.1);
+            scalars.prologue.push(expr.scalar_step(scalar));
+            (Input::Scalar, scalars.prologue.len() as u32 - 1)
+        } else if let Expr::Read(Port::Data(column), _) = expr {
+            (Input::Data, column * LANES as u32)
+        } else {
+            spills.push(Sink::spill(id as Id, spills.len() as u32));
+            (Input::Spilled, ((spills.len() - 1) * LANES) as u32)
         });
-        let carried: Vec<(Id, usize)> =
-            carried_reads.filter(|&(id, _)| uses[id as usize] > 0).collect();
-
-        let mut assembler = Assembler::new(&graph, &uses);
-        for (id, &expr) in (0..).zip(&graph.exprs) {
-            if uses[id as usize] > 0 && !assembler.is_fused[id as usize] {
-                let once =
-                    graph.uniform[id as usize] || carried.iter().any(|&(read, _)| read == id);
-                let operation = assembler.operation(expr);
-                assembler.registers[id as usize] = assembler.push(once, operation);
-            }
-        }
-        let mut results: Vec<u32> =
-            sinks.iter().map(|sink| assembler.result(sink.node, sink.factor)).collect();
-        for (read, result) in carried {
-            assembler.carry(&mut results, result, assembler.registers[read as usize]);
-        }
-        Self { results, primitives: graph.primitives.clone(), ..assembler.program }
     }
 
-    pub fn run(
-        &self,
-        level: Level,
-        recurrence: &Recurrence,
-        values: &mut [f64],
-        registers: &mut Vec<f64>,
-    ) {
-        registers.resize(self.registers as usize, 0.0);
-        dispatch(level, Steps { program: self, recurrence, values, registers });
-    }
-
-    #[inline(never)]
-    fn rare(
-        &self,
-        operation: &Operation,
-        layout: &Layout,
-        step: usize,
-        values: &[f64],
-        registers: &[f64],
-    ) -> f64 {
-        match *operation {
-            Operation::Fused(a, b, c) => {
-                registers[a as usize] * registers[b as usize] + registers[c as usize]
-            }
-            Operation::Map(f, x) => f.value(registers[x as usize], &self.primitives),
-            Operation::Zip(op, a, b) => op.value(registers[a as usize], registers[b as usize]),
-            Operation::Read(Port::Constant(bits)) => f64::from_bits(bits),
-            Operation::Read(port) => layout.slot(port, step).map_or(f64::NAN, |slot| values[slot]),
+    let mut statements = Fuser { graph: &graph, uses, ordered, constants, negatives }.statements();
+    // Each result needs a register that is its own, and that every step fills.
+    let mut is_free = vec![false; inputs.len()];
+    statements.iter().for_each(|statement| is_free[statement.id as usize] = true);
+    let mut own = |&id: &Id| {
+        if std::mem::take(&mut is_free[id as usize]) {
+            return id;
         }
-    }
+        let (copy, operands) = (inputs.len() as Id, vec![id, constants[0], constants[1]]);
+        statements.push(Statement { id: copy, kind: Kind::MulAdd, operands });
+        inputs.push(None);
+        copy
+    };
+    let ends: Vec<Id> = ends.iter().map(&mut own).collect();
+    let next = &ends[ends.len() - count..];
+    let state = states.iter().zip(next).map(|(&old, &new)| Some([old?, new])).collect();
+    let step = Step {
+        statements,
+        inputs,
+        state,
+        writes: ends[..count].to_vec(),
+        identity: [constants[0], constants[1]],
+    };
+    let sequential = Some(Box::new(vectorize(step, scalars)));
+    Compiled { prepare: None, main: emit::emit(&graph, &spills, &[]), sequential }
 }
 
-struct Assembler<'a> {
+/// The negative of each scalar whose product is subtracted, so that the product can be added instead.
+fn negate_scalars(graph: &mut Graph) -> FastMap<Id, Id> {
+    let subtracted = graph.exprs.iter().filter_map(|expr| match *expr {
+        Expr::Zip(Binary::Sub, _, b) => Some(graph.exprs[b as usize]),
+        _ => None,
+    });
+    let factors = subtracted
+        .filter(|expr| matches!(expr, Expr::Zip(Binary::Mul, ..)))
+        .flat_map(Expr::operands);
+    let scalars: Vec<Id> = factors.filter(|&id| graph.uniform[id as usize]).collect();
+    scalars.into_iter().map(|id| (id, graph.scaled(-1.0, id))).collect()
+}
+
+/// Takes the products and sums that have one use into the sum that uses them.
+struct Fuser<'a> {
     graph: &'a Graph,
-    program: Sequential,
-    /// The register of each expression.
-    registers: Vec<u32>,
-    /// The products that are part of the one sum that uses them.
-    is_fused: Vec<bool>,
+    /// 0 for what has been taken in.
+    uses: Vec<u32>,
+    ordered: Vec<bool>,
+    /// 1 and −0, which change nothing as a factor and as a term; and −1.
+    constants: [Id; 3],
+    negatives: FastMap<Id, Id>,
 }
 
-impl<'a> Assembler<'a> {
-    fn new(graph: &'a Graph, uses: &[u32]) -> Self {
-        let count = graph.exprs.len();
-        let mut new = Self {
-            graph,
-            program: Sequential::default(),
-            registers: vec![0; count],
-            is_fused: vec![false; count],
-        };
-        let is_scalar = |id: Id| graph.uniform[id as usize];
-        let is_fusable = |id: Id| !graph.careful && uses[id as usize] == 1 && !is_scalar(id);
-        for (&expr, _) in graph.exprs.iter().zip(uses).filter(|(_, uses)| **uses > 0) {
-            let fused = match expr {
-                // The later product is the one that the sum would wait for.
-                Expr::Zip(Binary::Add, a, b) => {
-                    [b, a].into_iter().find(|&id| is_fusable(id) && new.factors(id).is_some())
+impl Fuser<'_> {
+    /// Operands come before their users.
+    fn statements(mut self) -> Vec<Statement> {
+        let mut statements = Vec::new();
+        for (id, &expr) in self.graph.exprs.iter().enumerate().rev() {
+            let (kind, operands) = match expr {
+                _ if self.uses[id] == 0 || !self.ordered[id] => continue,
+                Expr::Read(..) => continue,
+                _ if let Some([a, b]) = self.factors(id as Id) => {
+                    (Kind::MulAdd, vec![a, b, self.constants[1]])
                 }
-                Expr::Zip(Binary::Sub, _, b) => {
-                    new.factors(b).filter(|&(p, _)| is_fusable(b) && is_scalar(p)).map(|_| b)
-                }
-                _ => None,
+                Expr::Zip(op @ (Binary::Add | Binary::Sub), a, b) => self.sum(op, a, b),
+                Expr::Zip(op, a, b) => (Kind::Zip(op), vec![a, b]),
+                Expr::Map(f, x) => (Kind::Map(f), vec![x]),
             };
-            fused.into_iter().for_each(|id| new.is_fused[id as usize] = true);
+            statements.push(Statement { id: id as Id, kind, operands });
         }
-        new
+        statements.reverse();
+        statements
     }
 
-    /// The factors of a product, with a scalar first.
-    fn factors(&self, id: Id) -> Option<(Id, Id)> {
+    fn is_spare(&self, id: Id) -> bool {
+        !self.graph.careful && self.uses[id as usize] == 1 && self.ordered[id as usize]
+    }
+
+    /// In an order that like products share: a scalar first, and what waits for the step before last.
+    fn factors(&self, id: Id) -> Option<[Id; 2]> {
+        let rank = |id: Id| (self.ordered[id as usize], !self.graph.uniform[id as usize]);
         match self.graph.exprs[id as usize] {
-            Expr::Zip(Binary::Mul, a, b) => {
-                Some(if self.graph.uniform[b as usize] { (b, a) } else { (a, b) })
-            }
-            Expr::Map(Function1::Builtin(Unary::Square), a) => Some((a, a)),
+            Expr::Zip(Binary::Mul, a, b) => Some(if rank(b) < rank(a) { [b, a] } else { [a, b] }),
+            Expr::Map(Function1::Builtin(Unary::Square), a) => Some([a, a]),
             _ => None,
         }
     }
 
-    fn push(&mut self, once: bool, operation: Operation) -> u32 {
-        let Sequential { prologue, body, registers, .. } = &mut self.program;
-        if once { prologue } else { body }.push(Instruction { operation, register: *registers });
-        *registers += 1;
-        *registers - 1
+    /// A term of a sum, as a product.
+    fn term(&mut self, id: Id) -> [Id; 2] {
+        let factors = self.factors(id).filter(|_| self.is_spare(id));
+        self.uses[id as usize] -= u32::from(factors.is_some());
+        factors.unwrap_or([self.constants[0], id])
     }
 
-    fn constant(&mut self, number: f64) -> u32 {
-        self.push(true, Operation::Read(Port::Constant(number.to_bits())))
-    }
-
-    /// Adding −0 changes no number.
-    fn product(&mut self, a: u32, b: u32) -> Operation {
-        Operation::Fused(a, b, self.constant(-0.0))
-    }
-
-    fn operation(&mut self, expr: Expr) -> Operation {
-        let registers: Vec<u32> = expr.operands().map(|id| self.registers[id as usize]).collect();
-        let fused = expr.operands().zip([1, 0]).find(|&(id, _)| self.is_fused[id as usize]);
-        if let Some((product, addend)) = fused
-            && let Some((p, q)) = self.factors(product)
-        {
-            let (mut p, q) = (self.registers[p as usize], self.registers[q as usize]);
-            if matches!(expr, Expr::Zip(Binary::Sub, ..)) {
-                p = self.push(true, Operation::Map(Function1::Builtin(Unary::Neg), p));
+    /// A chain of additions or of subtractions, in the order that they were made, or its last if it
+    /// is short.
+    fn sum(&mut self, op: Binary, a: Id, b: Id) -> (Kind, Vec<Id>) {
+        let ([one, _, minus_one], adds) = (self.constants, op == Binary::Add);
+        let link = |(chain, term): (Id, Id)| match self.graph.exprs[chain as usize] {
+            Expr::Zip(its, p, q) if its == op && self.is_spare(chain) => {
+                Some((chain, term, (p, q)))
             }
-            return Operation::Fused(p, q, registers[addend]);
-        }
-        match expr {
-            Expr::Read(port, _) => Operation::Read(port),
-            Expr::Map(Function1::Builtin(Unary::Square), _) => {
-                self.product(registers[0], registers[0])
-            }
-            Expr::Map(f, _) => Operation::Map(f, registers[0]),
-            Expr::Zip(Binary::Mul, ..) => self.product(registers[0], registers[1]),
-            Expr::Zip(Binary::Add, ..) => {
-                Operation::Fused(registers[1], self.constant(1.0), registers[0])
-            }
-            Expr::Zip(Binary::Sub, ..) => {
-                Operation::Fused(registers[1], self.constant(-1.0), registers[0])
-            }
-            Expr::Zip(op, ..) => Operation::Zip(op, registers[0], registers[1]),
-        }
-    }
-
-    /// A register that each step fills with `factor · node`.
-    fn result(&mut self, node: Id, factor: f64) -> u32 {
-        let register = self.registers[node as usize];
-        if factor == 1.0
-            && self.program.body.iter().any(|instruction| instruction.register == register)
-        {
-            return register;
-        }
-        let factor = self.constant(factor);
-        let operation = self.product(register, factor);
-        self.push(false, operation)
-    }
-
-    /// Leaves a result in `state` for the next step. Computing it there saves a
-    /// trip through memory, but only works if the old state is no longer needed.
-    fn carry(&mut self, results: &mut [u32], result: usize, state: u32) {
-        let source = results[result];
-        let body = &mut self.program.body;
-        let writer =
-            body.iter().position(|instruction| instruction.register == source).unwrap_or(0);
-        let is_state =
-            self.program.prologue.iter().any(|instruction| instruction.register == source);
-        if is_state
-            || body[writer + 1..]
-                .iter_mut()
-                .any(|later| later.operation.operands().any(|operand| *operand == state))
-        {
-            let one = self.constant(1.0);
-            let operation = self.product(source, one);
-            return self.program.body.push(Instruction { operation, register: state });
-        }
-        body[writer].register = state;
-        let readers = body[writer + 1..].iter_mut().flat_map(|later| later.operation.operands());
-        readers
-            .chain(results)
-            .filter(|register| **register == source)
-            .for_each(|register| *register = state);
-    }
-}
-
-impl Operation {
-    fn operands(&mut self) -> impl Iterator<Item = &mut u32> {
-        let operands = match self {
-            Self::Fused(a, b, c) => [Some(a), Some(b), Some(c)],
-            Self::Zip(_, a, b) => [Some(a), Some(b), None],
-            Self::Map(_, x) => [Some(x), None, None],
-            Self::Read(_) => [None, None, None],
+            _ => None,
         };
-        operands.into_iter().flatten()
-    }
-}
-
-struct Steps<'a> {
-    program: &'a Sequential,
-    recurrence: &'a Recurrence,
-    values: &'a mut [f64],
-    registers: &'a mut [f64],
-}
-
-impl Vectorized for Steps<'_> {
-    type Output = ();
-
-    /// Nothing here is a vector, but the fused multiply-add needs the instruction set.
-    #[inline(always)]
-    fn run<S: Simd, const FMA: bool>(self, _: S) {
-        let Self { program, recurrence, values, registers } = self;
-        let layout = &recurrence.kernel.layout;
-        let data = &layout.data[..];
-        for Instruction { operation, register } in &program.prologue {
-            registers[*register as usize] = program.rare(operation, layout, 0, values, registers);
+        let (mut chains, mut terms, mut first) = (Vec::new(), Vec::new(), (a, b));
+        while let Some((chain, term, before)) =
+            link(first).or_else(|| link((first.1, first.0)).filter(|_| adds))
+        {
+            chains.push(chain);
+            terms.push(term);
+            first = before;
         }
-        for step in 0..layout.lanes {
-            for Instruction { operation, register } in &program.body {
-                registers[*register as usize] = if let Operation::Fused(a, b, c) = *operation {
-                    mul_add::<FMA>(
-                        registers[a as usize],
-                        registers[b as usize],
-                        registers[c as usize],
-                    )
-                } else if let Operation::Read(Port::Data(column)) = *operation {
-                    data[layout.data_index(column as usize, step)]
-                } else {
-                    program.rare(operation, layout, step, values, registers)
-                };
-            }
-            for (&register, slots) in program.results.iter().zip(&recurrence.results) {
-                values[slots.start + step] = registers[register as usize];
-            }
+        terms.push(first.1);
+        if terms.len() + 1 >= SHORTEST_DOT {
+            chains.into_iter().for_each(|chain| self.uses[chain as usize] = 0);
+            // x − p − q is −(−x + p + q).
+            let (start, sign) =
+                if adds { (self.term(first.0), one) } else { ([minus_one, first.0], minus_one) };
+            let terms = [start].into_iter().chain(terms.into_iter().rev().map(|id| self.term(id)));
+            let operands: Vec<Id> = terms.flatten().chain([sign]).collect();
+            return (Kind::Dot(operands.len() as u32 / 2), operands);
+        }
+        // The later product is the one that the sum would wait for.
+        let is_product = |id: Id| self.is_spare(id) && self.factors(id).is_some();
+        let (product, addend) =
+            if adds && is_product(a) && !is_product(b) { (a, b) } else { (b, a) };
+        let [p, q] = self.term(product);
+        match self.negatives.get(&p) {
+            _ if adds => (Kind::MulAdd, vec![p, q, addend]),
+            _ if p == one => (Kind::MulAdd, vec![minus_one, q, addend]),
+            Some(&negative) => (Kind::MulAdd, vec![negative, q, addend]),
+            None => (Kind::MulSub, vec![p, q, addend]),
         }
     }
 }

@@ -1,14 +1,13 @@
 //! Derivatives of a recurrence.
 //!
-//! Only the values have to be found in order. With them known, every step's
-//! Jacobian comes from one batched kernel, and what is left to do in order is a
-//! small matrix-vector product for each step.
+//! Only the values have to be found in order. With them known, kernels give every step's slopes,
+//! and what is left to do in order is linear. For a narrow state that is a product with each step's
+//! Jacobian. For a wide one it is the step's own linear sweep, which keeps the Jacobian's structure.
 
 use super::worker::Worker;
-use crate::plan::compile::{Leaves, Planes, Sequential, Task};
+use crate::plan::compile::{Leaves, Planes, Task};
 use crate::plan::{Plan, Recurrence};
-use crate::scalar::Core;
-use crate::simd::{Block, LANES, Plane};
+use crate::simd::{Block, LANES, Plane, Steps};
 
 impl Worker {
     pub(super) fn recur_forward(
@@ -20,16 +19,7 @@ impl Worker {
     ) {
         let kernel = &recurrence.kernel;
         if planes.values {
-            let program = self.sequential[kernel.routine][usize::from(self.careful)]
-                .get_or_insert_with(|| {
-                    Sequential::new(&plan.routines[kernel.routine], &plan.tables, self.careful)
-                });
-            program.run(
-                plan.level,
-                recurrence,
-                self.memory.plane(Plane::Value),
-                &mut self.registers,
-            );
+            self.run_in_order(plan, stage, recurrence, Plane::Value);
         }
         if planes.tangents {
             self.launch(
@@ -62,30 +52,45 @@ impl Worker {
 
     /// Adds to each step's results what reaches them through the other steps.
     fn carry(&mut self, plan: &Plan, stage: usize, recurrence: &Recurrence, plane: Plane) {
-        self.launch(plan, stage, &recurrence.kernel, Task::Transitions);
-        let chain = Chain {
-            recurrence,
-            transitions: self.spills[stage][0].blocks.blocks(),
-            forward: plane == Plane::Tangent,
-        };
-        let numbers = self.memory.plane(plane);
         // A state of known size stays in the processor's registers.
-        match (recurrence.results.len(), self.careful) {
-            (1, false) => chain.run(numbers, &mut [0.0; 1], &mut [0.0; 1], |a, b| a * b),
-            (2, false) => chain.run(numbers, &mut [0.0; 2], &mut [0.0; 2], |a, b| a * b),
-            (3, false) => chain.run(numbers, &mut [0.0; 3], &mut [0.0; 3], |a, b| a * b),
-            (4, false) => chain.run(numbers, &mut [0.0; 4], &mut [0.0; 4], |a, b| a * b),
-            (size, careful) => {
-                self.registers.resize(2 * size, 0.0);
-                let (incoming, state) = self.registers.split_at_mut(size);
-                chain.run(
-                    numbers,
-                    incoming,
-                    state,
-                    |a, b| if careful { a.chain(b) } else { a * b },
-                );
-            }
-        }
+        let run = match (recurrence.results.len(), self.careful) {
+            (1, false) => Chain::run::<1>,
+            (2, false) => Chain::run::<2>,
+            (3, false) => Chain::run::<3>,
+            (4, false) => Chain::run::<4>,
+            _ => return self.run_in_order(plan, stage, recurrence, plane),
+        };
+        self.launch(plan, stage, &recurrence.kernel, Task::Transitions);
+        let transitions = self.spills[stage][0].blocks.blocks();
+        let chain = Chain { recurrence, transitions, forward: plane == Plane::Tangent };
+        run(&chain, self.memory.plane(plane));
+    }
+
+    fn run_in_order(&mut self, plan: &Plan, stage: usize, recurrence: &Recurrence, plane: Plane) {
+        let Recurrence { kernel, results, initial } = recurrence;
+        let backward = matches!(plane, Plane::Adjoint | Plane::Curvature);
+        let task = Task::Carry(if backward { Plane::Adjoint } else { plane });
+        self.launch(plan, stage, kernel, task);
+        let index = self.compiled(plan, kernel, task);
+        let (compiled, layout) = (&self.programs[kernel.routine][index].2, &kernel.layout);
+        let Some(program) = &compiled.sequential else { return };
+        let (scalars, registers) = &mut self.sequential;
+        let values = self.memory.plane(Plane::Value);
+        program.scalars.run_prologue(|at, _| values[layout.uniforms[at] as usize], scalars);
+
+        let blocks = (program.registers * program.width).div_ceil(LANES);
+        let (registers, numbers) =
+            (registers.at_least(blocks).as_flattened_mut(), self.memory.plane(plane));
+        let ends =
+            || program.state.iter().zip(initial).filter_map(|(&a, &b)| Some((a? as usize, b?)));
+        ends().for_each(|(place, slot)| {
+            registers[place] = if backward { 0.0 } else { numbers[slot] }
+        });
+        let spilled = self.spills[stage][usize::from(backward)].blocks.blocks();
+        let spilled = &spilled[..compiled.main.spills * layout.blocks()];
+        Steps { program, layout, backward, scalars, spilled, results, numbers, registers }
+            .run(plan.level);
+        ends().filter(|_| backward).for_each(|(place, slot)| numbers[slot] += registers[place]);
     }
 }
 
@@ -97,19 +102,12 @@ struct Chain<'a> {
 }
 
 impl Chain<'_> {
-    #[inline(always)]
-    fn run(
-        &self,
-        numbers: &mut [f64],
-        incoming: &mut [f64],
-        state: &mut [f64],
-        times: impl Fn(f64, f64) -> f64,
-    ) {
+    fn run<const SIZE: usize>(&self, numbers: &mut [f64]) {
         let Recurrence { kernel, results, initial } = self.recurrence;
-        let (size, steps) = (state.len(), kernel.layout.lanes);
-        let (results, incoming) = (&results[..size], &mut incoming[..size]);
+        let (results, steps) = (&results[..SIZE], kernel.layout.lanes);
+        let (mut incoming, mut state) = ([0.0; SIZE], [0.0; SIZE]);
         let matrix = |step: usize| {
-            (&self.transitions[step / LANES * size * size..][..size * size], step % LANES)
+            (&self.transitions[step / LANES * SIZE * SIZE..][..SIZE * SIZE], step % LANES)
         };
         if self.forward {
             state
@@ -118,33 +116,31 @@ impl Chain<'_> {
                 .for_each(|(state, slot)| *state = slot.map_or(0.0, |slot| numbers[slot]));
             for step in 0..steps {
                 let (matrix, lane) = matrix(step);
-                incoming.copy_from_slice(state);
-                for row in 0..size {
+                incoming = state;
+                for row in 0..SIZE {
                     let own = &mut numbers[results[row].start + step];
-                    *own = (0..size).fold(*own, |sum, column| {
-                        sum + times(matrix[row * size + column][lane], incoming[column])
+                    *own = (0..SIZE).fold(*own, |sum, column| {
+                        sum + matrix[row * SIZE + column][lane] * incoming[column]
                     });
                     state[row] = *own;
                 }
             }
             return;
         }
-        incoming.fill(0.0);
         for step in (0..steps).rev() {
             let (matrix, lane) = matrix(step);
-            for row in 0..size {
+            for row in 0..SIZE {
                 let own = &mut numbers[results[row].start + step];
                 *own += incoming[row];
                 state[row] = *own;
             }
-            for column in 0..size {
-                incoming[column] = (0..size).fold(-0.0, |sum, row| {
-                    sum + times(matrix[row * size + column][lane], state[row])
-                });
+            for column in 0..SIZE {
+                incoming[column] = (0..SIZE)
+                    .fold(-0.0, |sum, row| sum + matrix[row * SIZE + column][lane] * state[row]);
             }
         }
         for (slot, incoming) in initial.iter().zip(incoming) {
-            slot.iter().for_each(|&slot| numbers[slot] += *incoming);
+            slot.iter().for_each(|&slot| numbers[slot] += incoming);
         }
     }
 }

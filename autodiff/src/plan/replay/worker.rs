@@ -1,9 +1,9 @@
 //! One pass over a plan's stages, forward and back.
 
-use crate::plan::compile::{Compiled, Leaves, Planes, Sequential, Task, compile};
+use crate::plan::compile::{Compiled, Leaves, Planes, Task, compile};
 use crate::plan::{Kernel, Link, Plan, Seed, Stage};
 use crate::request::Request;
-use crate::simd::{Aligned, Launch, Memory, Scratch, clear, copy_checked};
+use crate::simd::{Aligned, Launch, Memory, Plane, Scratch, clear, copy_checked};
 use crate::tape::sweep::{Split, Sweep, TangentsOf};
 use crate::tape::{Call, Extremum};
 use crate::{Context, Error};
@@ -21,9 +21,9 @@ pub(super) struct Worker {
     pub is_at_recording: bool,
     scratch: Scratch,
     /// For each routine, the programs that have been needed so far.
-    programs: Vec<Vec<(Task, bool, Compiled)>>,
-    pub sequential: Vec<[Option<Sequential>; 2]>,
-    pub registers: Vec<f64>,
+    pub programs: Vec<Vec<(Task, bool, Compiled)>>,
+    /// The scalars and the registers of a recurrence.
+    pub sequential: (Vec<f64>, Aligned),
     /// For each stage, what it spilled going forward and going back.
     pub spills: Vec<[Spill; 2]>,
     /// For each stage that is an extremum, the terms that it equals.
@@ -48,8 +48,7 @@ impl Worker {
             is_at_recording: false,
             scratch: Scratch::default(),
             programs: plan.routines.iter().map(|_| Vec::new()).collect(),
-            sequential: plan.routines.iter().map(|_| [None, None]).collect(),
-            registers: Vec::new(),
+            sequential: Default::default(),
             spills: plan.stages.iter().map(|_| Default::default()).collect(),
             winners: vec![Vec::new(); plan.stages.len()],
             epochs: [0; 2],
@@ -223,23 +222,23 @@ impl Worker {
         }
     }
 
+    /// The index of a task among a kernel's `programs`.
+    pub fn compiled(&mut self, plan: &Plan, kernel: &Kernel, task: Task) -> usize {
+        let (programs, careful) = (&mut self.programs[kernel.routine], self.careful);
+        let known = programs.iter().position(|known| (known.0, known.1) == (task, careful));
+        known.unwrap_or_else(|| {
+            let compiled = compile(&plan.routines[kernel.routine], &plan.tables, task, careful);
+            programs.push((task, careful, compiled));
+            programs.len() - 1
+        })
+    }
+
     /// Runs a task over a kernel's lanes. What it spills stays in `spills`
     /// until the point changes.
     pub fn launch(&mut self, plan: &Plan, stage: usize, kernel: &Kernel, task: Task) {
         let (layout, careful) = (&kernel.layout, self.careful);
-        let programs = &mut self.programs[kernel.routine];
-        let index = programs
-            .iter()
-            .position(|known| (known.0, known.1) == (task, careful))
-            .unwrap_or_else(|| {
-                programs.push((
-                    task,
-                    careful,
-                    compile(&plan.routines[kernel.routine], &plan.tables, task, careful),
-                ));
-                programs.len() - 1
-            });
-        let Compiled { prepare, main } = &programs[index].2;
+        let index = self.compiled(plan, kernel, task);
+        let Compiled { prepare, main, .. } = &self.programs[kernel.routine][index].2;
         let launch = Launch {
             level: plan.level,
             threads: self.context.threads,
@@ -249,16 +248,16 @@ impl Worker {
         };
         let spiller = prepare.as_ref().unwrap_or(main);
         let blocks = spiller.spills * layout.blocks();
-        let side = match task {
+        let (side, epoch) = match task {
             Task::Repeat(planes) if blocks > MOST_KEPT => {
                 return self.launch(plan, stage, kernel, Task::Sweep(planes, Leaves::All));
             }
             _ if blocks == 0 => return launch.run(&mut self.memory, &mut [], &mut self.scratch),
-            Task::Repeat(planes) => usize::from(planes.curvatures),
-            _ => 0,
+            Task::Repeat(planes) => (planes.curvatures, planes.curvatures),
+            _ => (task == Task::Carry(Plane::Adjoint), false),
         };
-        let spill = &mut self.spills[stage][side];
-        let made = Some((task, careful, self.epochs[side]));
+        let spill = &mut self.spills[stage][usize::from(side)];
+        let made = Some((task, careful, self.epochs[usize::from(epoch)]));
         if std::mem::replace(&mut spill.made, made) != made {
             Launch { program: spiller, ..launch }.run(
                 &mut self.memory,

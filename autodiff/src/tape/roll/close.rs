@@ -2,13 +2,15 @@
 
 use std::ops::Range;
 
-use super::{Rolled, Roller};
+use super::{MOST_RECURRENCES, Rolled, Roller};
 use crate::primitives::Binary;
 use crate::tape::{Form, NODE_BYTES, Node, Op, Operands, Tape, Whole};
 
 /// What reads an operation of a loop from outside it. Of several, the last here counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Reader {
+    /// Anything, but only in the last row of a recurrence.
+    Last,
     Output,
     Guard,
     Block,
@@ -21,8 +23,10 @@ pub(crate) enum Reader {
 #[derive(Clone, Debug)]
 pub(crate) struct Loop {
     pub rolled: Rolled,
-    /// The offsets that are read, each with its first slot. A sum has one, and the others one a row.
+    /// The offsets that are read, each with its first slot. What is read in all rows has one a row.
     pub results: Vec<(usize, Reader, usize)>,
+    /// For each offset of the state, the slot that the first row is handed.
+    pub initial: Vec<u32>,
     pub operands: Operands,
     pub outputs: Range<usize>,
 }
@@ -33,8 +37,10 @@ struct Closing {
     at: usize,
     rolled: Rolled,
     readers: Vec<Option<Reader>>,
+    /// Whether each offset is read before the last row.
+    is_read_early: Vec<bool>,
     /// Whether something reads a sum before its end, which lanes cannot give.
-    is_sequential: bool,
+    is_cumulative: bool,
     is_kept: bool,
     /// How many of its rows' operations are outputs.
     outputs: usize,
@@ -46,8 +52,9 @@ impl Closing {
         let (index, period) = (slot - start, sum_ends.len());
         let known = &mut self.readers[index % period];
         *known = (*known).max(Some(reader));
+        self.is_read_early[index % period] |= index < length - period;
         if let Some(end) = sum_ends[index % period] {
-            self.is_sequential |= index != length - period + end as usize;
+            self.is_cumulative |= index != length - period + end as usize;
             *known = Some(Reader::Total);
         } else {
             self.outputs += usize::from(reader == Reader::Output);
@@ -57,6 +64,9 @@ impl Closing {
     /// The planner would fuse a loop with the operations that read its rows, and would leave out
     /// what only some rows need for their outputs. Either replays faster than the loop as it is.
     fn replays_as_fast(&self) -> bool {
+        if !self.rolled.state.is_empty() {
+            return true;
+        }
         let offsets = self.readers.iter().filter(|&&reader| reader == Some(Reader::Output)).count();
         !self.readers.contains(&Some(Reader::Scalar)) && self.outputs >= offsets * self.rolled.rows
     }
@@ -109,7 +119,10 @@ impl Roller {
             written.map(|closing| closing.rolled.len()).sum::<usize>() <= room / NODE_BYTES
         };
         for closing in &mut loops {
-            closing.is_kept = may_keep && !closing.is_sequential && closing.replays_as_fast();
+            let is_crowded =
+                !closing.rolled.state.is_empty() && self.recurrences > MOST_RECURRENCES;
+            closing.is_kept =
+                may_keep && !closing.is_cumulative && !is_crowded && closing.replays_as_fast();
         }
         // Unless most is rolled up, planning costs too much to do before it is known to pay.
         let kept: usize = loops
@@ -121,7 +134,7 @@ impl Roller {
         if !fits(&loops) {
             loops
                 .iter_mut()
-                .for_each(|closing| closing.is_kept = may_keep && !closing.is_sequential);
+                .for_each(|closing| closing.is_kept = may_keep && !closing.is_cumulative);
         }
         if !fits(&loops) {
             return false;
@@ -158,14 +171,22 @@ fn readers(loops: Vec<(usize, Rolled)>, tape: &Tape) -> Vec<Closing> {
     for (at, mut rolled) in loops {
         note_lists(&rolled.step);
         if !all.is_empty() {
-            sum_starts(&rolled).for_each(|(_, slot)| note(&mut all, slot, Reader::Scalar));
+            let handed = sum_starts(&rolled).map(|start| start.1).chain(initial_state(&rolled));
+            handed.for_each(|slot| note(&mut all, slot, Reader::Scalar));
             rolled.renumber(|slot| {
                 note(&mut all, slot, Reader::Scalar);
                 slot as u32
             });
         }
-        let readers = vec![None; rolled.step.len()];
-        all.push(Closing { at, rolled, readers, is_sequential: false, is_kept: false, outputs: 0 });
+        all.push(Closing {
+            readers: vec![None; rolled.step.len()],
+            is_read_early: vec![false; rolled.step.len()],
+            is_cumulative: false,
+            is_kept: false,
+            outputs: 0,
+            at,
+            rolled,
+        });
     }
     let after = &tape.nodes[all.first().map_or(tape.nodes.len(), |first| first.at)..];
     note_lists(after);
@@ -187,6 +208,10 @@ fn sum_starts(rolled: &Rolled) -> impl Iterator<Item = (usize, usize)> {
     let ends =
         (0..rolled.step.len()).filter(|&offset| rolled.sum_ends[offset] == Some(offset as u32));
     ends.map(|end| (end, rolled.start + end - rolled.step.len()))
+}
+
+fn initial_state(rolled: &Rolled) -> impl Iterator<Item = usize> {
+    rolled.state.iter().map(|offset| rolled.start + offset - rolled.step.len())
 }
 
 /// Puts each loop in its place on the tape, and renumbers all slots to match.
@@ -230,15 +255,19 @@ fn rewrite(tape: &mut Tape, loops: Vec<Closing>) {
 }
 
 /// Appends a node for each result that is read, and adds each sum to what it started from.
-fn keep(tape: &mut Tape, Closing { mut rolled, readers, .. }: Closing, new: &mut Renumbering) {
+fn keep(tape: &mut Tape, closing: Closing, new: &mut Renumbering) {
+    let Closing { mut rolled, readers, is_read_early, .. } = closing;
     let (start, index) = (tape.nodes.len(), (tape.calls.len() + tape.loops.len()) as u32);
     let (mut results, mut firsts, mut end) = (Vec::new(), vec![(0, 0); readers.len()], start);
     for (offset, reader) in
         readers.iter().enumerate().filter_map(|(offset, reader)| Some((offset, (*reader)?)))
     {
-        results.push((offset, reader, end));
-        firsts[offset] = (end as u32, 1);
-        end += if reader == Reader::Total { 1 } else { rolled.rows };
+        let is_last =
+            reader != Reader::Total && !(rolled.state.is_empty() || is_read_early[offset]);
+        let is_single = is_last || reader == Reader::Total;
+        results.push((offset, if is_last { Reader::Last } else { reader }, end));
+        firsts[offset] = (end as u32, u32::from(!is_single));
+        end += if is_single { 1 } else { rolled.rows };
     }
     tape.nodes.extend((0..(end - start) as u64).map(|at| Node::new(Op::Block, index, at)));
     for (offset, before) in sum_starts(&rolled).filter(|&(offset, _)| readers[offset].is_some()) {
@@ -249,7 +278,9 @@ fn keep(tape: &mut Tape, Closing { mut rolled, readers, .. }: Closing, new: &mut
             total.into(),
         ));
     }
+    let initial: Vec<u32> = initial_state(&rolled).map(|slot| new.slot(slot)).collect();
     let mut operands = Operands::default();
+    initial.iter().for_each(|&slot| operands.push(Ok(slot)));
     rolled.renumber(|slot| {
         let slot = new.slot(slot);
         operands.push(Ok(slot));
@@ -260,5 +291,5 @@ fn keep(tape: &mut Tape, Closing { mut rolled, readers, .. }: Closing, new: &mut
         firsts,
         next: tape.nodes.len(),
     });
-    tape.loops.push(Loop { rolled, results, operands, outputs: start..end });
+    tape.loops.push(Loop { rolled, results, initial, operands, outputs: start..end });
 }

@@ -2,20 +2,23 @@
 //!
 //! - `period` finds what repeats at the end of the recording so far.
 //! - `rolled` keeps one row of such a loop, and what differs in the others.
+//! - `carried` tells its running sums from the state of a recurrence.
 //! - `close` makes each loop one operation for the planner, or writes it out again.
 //!
 //! Slots are numbered as if nothing had been rolled up, until the recording is closed.
 
+mod carried;
 mod close;
 mod period;
 mod rolled;
 
+pub(crate) use carried::LARGEST_STATE;
 pub(crate) use close::{Loop, Reader};
 pub(crate) use period::narrowest_cut;
 pub(crate) use rolled::{Rolled, Rule};
 
-use super::Tape;
 use super::fingerprint::Fingerprint;
+use super::{NODE_BYTES, Tape};
 
 /// A recording is first searched for a loop at this length, and again each time that it doubles.
 pub(super) const FIRST_SEARCH: usize = 1 << 13;
@@ -26,6 +29,8 @@ const FEWEST_ROWS: usize = 256;
 /// A loop whose rows another reads is written out again. After this many, as in a grid's time
 /// steps, the search ends.
 const MOST_CHAINED: usize = 3;
+/// More recurrences than this, as for many time series, are better off side by side in lanes.
+const MOST_RECURRENCES: usize = 7;
 
 #[derive(Default)]
 pub(super) struct Roller {
@@ -38,6 +43,8 @@ pub(super) struct Roller {
     closed_bytes: usize,
     /// How many loops have read the rows of another.
     chained: usize,
+    /// How many recurrences have been found.
+    recurrences: usize,
     /// Of the operations up to the last that was rolled up.
     fingerprint: Fingerprint,
 }
@@ -53,9 +60,17 @@ impl Roller {
     pub fn advance(&mut self, tape: &mut Tape, room: usize) -> usize {
         if !self.is_open {
             let first = self.loops.last().map_or(tape.inputs, |last| last.0);
-            if let Some(rolled) =
-                period::find_loop(&tape.nodes[first..], first + self.missing, &tape.tables)
-            {
+            let found = period::find_loop(&tape.nodes[first..], first + self.missing, &tape.tables);
+            let is_recurrence = found.as_ref().is_some_and(|rolled| !rolled.state.is_empty());
+            self.recurrences += usize::from(is_recurrence);
+            if is_recurrence && self.recurrences > MOST_RECURRENCES {
+                let mut nodes = room / NODE_BYTES;
+                let mut fits = |last: &Rolled| {
+                    let left = nodes.checked_sub(last.len()).filter(|_| !last.state.is_empty());
+                    left.map(|left| nodes = left).is_some()
+                };
+                while self.write_out(tape, &mut fits) {}
+            } else if let Some(rolled) = found {
                 let at = rolled.start - self.missing;
                 self.chained +=
                     usize::from(rolled.first_reads().any(|slot| self.is_in_a_row(slot)));
@@ -111,17 +126,20 @@ impl Roller {
 
     fn end_loop(&mut self, tape: &mut Tape, room: usize) {
         self.is_open = false;
-        let is_short = |(_, last): &mut (usize, Rolled)| {
-            last.rows < FEWEST_ROWS && last.len() <= room / super::NODE_BYTES
-        };
-        match self.loops.pop_if(is_short) {
-            Some((at, short)) => {
-                tape.nodes.splice(at..at, short.nodes());
-                // Closing the recording computes these.
-                tape.values.splice(at..at, std::iter::repeat_n(0.0, short.len()));
-                self.missing -= short.len();
-            }
-            None => self.closed_bytes += self.loops.last().map_or(0, |last| last.1.bytes()),
-        }
+        self.closed_bytes += self.loops.last().map_or(0, |last| last.1.bytes());
+        self.write_out(tape, |last| {
+            last.rows < FEWEST_ROWS && last.state.is_empty() && last.len() <= room / NODE_BYTES
+        });
+    }
+
+    /// Puts the last loop back on the tape if it passes the test, and says whether it did.
+    fn write_out(&mut self, tape: &mut Tape, test: impl FnOnce(&Rolled) -> bool) -> bool {
+        let Some((at, last)) = self.loops.pop_if(|last| test(&last.1)) else { return false };
+        tape.nodes.splice(at..at, last.nodes());
+        // Closing the recording computes these.
+        tape.values.splice(at..at, std::iter::repeat_n(0.0, last.len()));
+        self.missing -= last.len();
+        self.closed_bytes -= last.bytes();
+        true
     }
 }

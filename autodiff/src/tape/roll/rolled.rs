@@ -1,14 +1,14 @@
-//! A loop whose rows have the same operations, and pass nothing on but running sums.
+//! A loop whose rows have the same operations.
 
+use super::carried::Carried;
 use crate::digest::FastMap;
-use crate::primitives::Binary;
-use crate::tape::{Form, Node, Op, Second, Tables};
+use crate::tape::{Node, Op, Second, Tables};
 
 /// How one of a node's two fields goes from row to row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Rule {
     Fixed,
-    /// It is a slot in the same row, or a running sum in the row before.
+    /// It is a slot in the same row, or in the row before.
     Inside,
     Column(u32),
 }
@@ -37,6 +37,8 @@ pub(crate) struct Rolled {
     pub columns: Vec<Column>,
     /// For each offset that is an addition in a running sum, the offset of the row's last such.
     pub sum_ends: Vec<Option<u32>>,
+    /// The other offsets that the next row reads. If there are any, the loop is a recurrence.
+    pub state: Vec<usize>,
     /// The first row with the last one's entries, and for each field a mask that is set if it is inside.
     expected: Vec<(Node, [u32; 2])>,
     /// Each field that is in a column, with that column.
@@ -62,8 +64,10 @@ impl Rolled {
         let rules: Vec<[Rule; 2]> = row.iter().zip(next).map(rules_of).collect::<Option<_>>()?;
         let masks =
             |rules: &[Rule; 2]| rules.map(|rule| if rule == Rule::Inside { u32::MAX } else { 0 });
+        let Carried { sum_ends, state } = Carried::find(start, row, &rules)?;
         Some(Self {
-            sum_ends: running_sums(start, row, &rules)?,
+            sum_ends,
+            state,
             expected: row.iter().copied().zip(rules.iter().map(masks)).collect(),
             step: row.to_vec(),
             columns: Vec::new(),
@@ -184,8 +188,8 @@ impl Rolled {
         })
     }
 
-    /// Replaces each slot that it reads from before the loop, apart from the starts of its sums and
-    /// what its dot products read.
+    /// Replaces each slot that it reads from before the loop, apart from what its first row is
+    /// handed and what its dot products read.
     pub(super) fn renumber(&mut self, mut new: impl FnMut(usize) -> u32) {
         for (node, rules) in self.step.iter_mut().zip(&self.rules) {
             for (side, slot) in node.operands().into_iter().enumerate() {
@@ -199,36 +203,4 @@ impl Rolled {
             *entry = f64::from_bits(new(entry.to_bits() as usize).into());
         }
     }
-}
-
-/// [`Rolled::sum_ends`], unless a row reads more of the row before than running sums.
-fn running_sums(start: usize, row: &[Node], rules: &[[Rule; 2]]) -> Option<Vec<Option<u32>>> {
-    // The uses of each offset, and the last of them.
-    let (mut uses, mut carried) = (vec![(0, (0, 0)); row.len()], Vec::new());
-    for (offset, side) in (0..row.len()).flat_map(|offset| [(offset, 0), (offset, 1)]) {
-        if rules[offset][side] == Rule::Inside {
-            let shifted = row[offset].field(side) as usize + row.len() - start;
-            let source = shifted % row.len();
-            uses[source] = (uses[source].0 + 1, (offset, side));
-            carried.extend((shifted < row.len()).then_some(source));
-        }
-    }
-    let mut ends = vec![None; row.len()];
-    for end in carried {
-        let mut link = end;
-        loop {
-            let (1, (user, side)) = uses[link] else { return None };
-            let adds = match row[user].op() {
-                Op::Binary(Binary::Sub, Form::Both | Form::Left) => side == 0,
-                op => matches!(op, Op::Binary(Binary::Add, _)),
-            };
-            if !adds || ends[user].replace(end as u32).is_some() {
-                return None;
-            } else if user == end {
-                break;
-            }
-            link = user;
-        }
-    }
-    Some(ends)
 }

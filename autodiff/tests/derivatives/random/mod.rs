@@ -272,3 +272,13 @@ fn long_loops_agree_on_products() {
 fn long_loops_agree_on_matrices() {
     search(60, strategies::looping(), MATRICES, 4);
 }
+
+#[test]
+fn recurrences_agree_on_products() {
+    search(100, strategies::recurring(), VECTORS, 5);
+}
+
+#[test]
+fn recurrences_agree_on_matrices() {
+    search(30, strategies::recurring(), MATRICES, 3);
+}

@@ -92,6 +92,19 @@ pub enum Fate {
     Guarded,
 }
 
+impl Fate {
+    fn meet<S: Scalar>(self, y: S, sums: &mut [S; 2], kept: &mut Vec<S>) {
+        match self {
+            Self::Kept => kept.push(y),
+            Self::Subtracted(sum) => sums[sum] -= y,
+            Self::Added(sum) => sums[sum] += y,
+            Self::Guarded if y > S::from(1e9) => {}
+            Self::Guarded | Self::Running => sums[0] += y,
+        }
+        kept.extend(matches!(self, Self::Running).then_some(sums[0]));
+    }
+}
+
 /// How an inner product is written.
 #[derive(Clone, Copy, Debug)]
 pub enum Style {
@@ -163,6 +176,19 @@ pub enum Stage {
         drive: Source,
         formulas: Vec<Formula>,
         keep_every: usize,
+    },
+    /// For each of some series, a state whose entries all depend on each other, and on one from two
+    /// steps back if it `lags`. Formulas of the state and of what led to it go to their `Fate`s.
+    Filter {
+        series: usize,
+        steps: usize,
+        width: usize,
+        lags: bool,
+        matrix: Source,
+        drive: Source,
+        style: Style,
+        change: Formula,
+        formulas: Vec<(Formula, Fate)>,
     },
     Either {
         condition: Source,
@@ -268,14 +294,7 @@ impl<S: Scalar> Pool<S> {
                     );
                     for (formula, fate) in formulas {
                         let y = if i < change { formula } else { &formulas[0].0 }.apply([a, b, c]);
-                        match *fate {
-                            Fate::Kept => kept.push(y),
-                            Fate::Subtracted(sum) => sums[sum] -= y,
-                            Fate::Added(sum) => sums[sum] += y,
-                            Fate::Guarded if y > S::from(1e9) => {}
-                            Fate::Guarded | Fate::Running => sums[0] += y,
-                        }
-                        kept.extend(matches!(fate, Fate::Running).then_some(sums[0]));
+                        fate.meet(y, &mut sums, &mut kept);
                     }
                 }
                 [kept, sums.map(|sum| sum / rows as f64).to_vec()].concat()
@@ -341,6 +360,41 @@ impl<S: Scalar> Pool<S> {
                     }
                 }
                 [kept, state].concat()
+            }
+            Stage::Filter {
+                series,
+                steps,
+                width,
+                lags,
+                matrix,
+                drive,
+                style,
+                ref change,
+                ref formulas,
+            } => {
+                let (mut sums, mut kept) = ([S::zero(); 2], vec![]);
+                let matrix = self.read_many(matrix, 0, width * width);
+                for first in (0..series * steps).step_by(steps) {
+                    let inputs = Source::Run { vector: 0, start: first, stride: 1 };
+                    let (mut state, mut older) = (self.read_many(inputs, 0, width), S::zero());
+                    for drive in self.read_many(drive, first, steps) {
+                        let mix =
+                            |row: &[S]| (affine(style, drive, row, &state) / width as f64).tanh();
+                        let mixed: Vec<S> = matrix.chunks(width).map(mix).collect();
+                        let last =
+                            if lags { std::mem::replace(&mut older, state[0]) } else { drive };
+                        for (own, &mixed) in state.iter_mut().zip(&mixed) {
+                            *own =
+                                0.5 * *own - 0.2 * mixed + 0.1 * change.apply([mixed, *own, last]);
+                        }
+                        for (formula, fate) in formulas {
+                            let y = formula.apply([state[width - 1], mixed[0], last]);
+                            fate.meet(y, &mut sums, &mut kept);
+                        }
+                    }
+                    kept.extend(state);
+                }
+                [kept, sums.map(|sum| sum / (series * steps) as f64).to_vec()].concat()
             }
             Stage::Either { condition, ref stages } => {
                 self.run(&stages[usize::from(self.read(condition, 0) > OFFSET)])

@@ -155,10 +155,9 @@ pub fn structured(stages: usize, lanes: usize) -> impl Strategy<Value = Program>
         .prop_map(|(inputs, stages, outputs)| Program { inputs, stages, outputs })
 }
 
-/// Programs with loops that are long enough to be rolled up as they are recorded.
-pub fn looping() -> impl Strategy<Value = Program> {
+fn fate() -> impl Strategy<Value = Fate> {
     use Fate::*;
-    let fate = select(
+    select(
         &[
             Kept,
             Kept,
@@ -172,17 +171,42 @@ pub fn looping() -> impl Strategy<Value = Program> {
             Guarded,
             Running,
         ][..],
-    );
+    )
+}
+
+/// Programs with loops that are long enough to be rolled up as they are recorded.
+pub fn looping() -> impl Strategy<Value = Program> {
     let product = (select(&[0, 0, 3, 9][..]), style());
-    let long =
-        (size(1500), 100..5000usize, uniform3(source()), product, vec((formula(7, 1), fate), 1..4))
-            .prop_map(|(rows, change, sources, product, formulas)| Stage::Loop {
-                rows,
-                change,
-                sources,
-                product,
-                formulas,
-            });
+    let long = (
+        size(1500),
+        100..5000usize,
+        uniform3(source()),
+        product,
+        vec((formula(7, 1), fate()), 1..4),
+    )
+        .prop_map(|(rows, change, sources, product, formulas)| Stage::Loop {
+            rows,
+            change,
+            sources,
+            product,
+            formulas,
+        });
+    ending_in(long)
+}
+
+/// Programs with recurrences, narrow and wide, of which most are long enough to be rolled up.
+pub fn recurring() -> impl Strategy<Value = Program> {
+    let sizes = (select(&[1, 1, 1, 1, 2, 10][..]), size(17), 2_000..30_000usize, any::<bool>());
+    let formulas = (formula(4, 1), vec((formula(4, 1), fate()), 0..3));
+    ending_in((sizes, uniform2(source()), style(), formulas).prop_map(
+        |((series, width, operations, lags), [matrix, drive], style, (change, formulas))| {
+            let steps = 20 + operations / (width * (width + 6));
+            Stage::Filter { series, steps, width, lags, matrix, drive, style, change, formulas }
+        },
+    ))
+}
+
+fn ending_in(long: impl Strategy<Value = Stage>) -> impl Strategy<Value = Program> {
     let outputs = prop_oneof![
         formula(3, 1).prop_map(Outputs::Scalar),
         Just(Outputs::Vectors(vec![0])),

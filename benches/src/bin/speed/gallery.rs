@@ -78,8 +78,15 @@ pub fn shapes(scale: usize) -> Vec<Row> {
         row("hinge", One(hinge, hinge, hinge), random(FEATURES), wide),
         row("margin", One(margin, margin, margin), wave(), 1.0),
         row("square", One(square, square, square), random(n.isqrt()), wide),
-        row("markov", One(markov, markov, markov), random(STATES * (STATES + 1)), 3.0),
+        hidden_markov::<8>("markov 8"),
+        hidden_markov::<16>("markov 16"),
+        hidden_markov::<32>("markov 32"),
+        row("kalman", One(kalman, kalman, kalman), random(STATES * (STATES + 2) + 1), 3.0),
     ]
+}
+
+fn hidden_markov<const K: usize>(name: &'static str) -> Row {
+    row(name, One(markov::<_, K>, markov::<_, K>, markov::<_, K>), random(K * (K + 1)), 3.0)
 }
 
 fn chain<S: Scalar>(_: &Data, x: &[S]) -> S {
@@ -95,6 +102,7 @@ pub fn hessians() -> Vec<Row> {
         row("arrowhead 10k", arrow, random(10_000), None),
         row("arrowhead 100k", arrow, random(100_000), None),
         row("Lagrangian 100k", Many(collocation, collocation, collocation), random(99_999), None),
+        row("hub energy", One(hub_energy, hub_energy, hub_energy), random(2 * NODES), None),
     ]
 }
 
@@ -104,5 +112,12 @@ pub fn jacobians() -> Vec<Row> {
         row("collocation 100k", Many(collocation, collocation, collocation), random(99_999), None),
         row("bordered 10k", border, random(10_000), None),
         row("bordered 100k", border, random(100_000), None),
+        row(
+            "hub stretches",
+            Many(hub_stretches, hub_stretches, hub_stretches),
+            random(2 * NODES),
+            None,
+        ),
+        row("hub forces", Many(hub_forces, hub_forces, hub_forces), random(2 * NODES), None),
     ]
 }

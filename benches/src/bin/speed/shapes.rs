@@ -57,8 +57,8 @@ pub fn general(options: &Options) -> Outcome {
 }
 
 pub fn sparse(options: &Options) -> Outcome {
-    let columns = ["entries", "first call", "later calls", "÷ gradient", "target"];
-    let data = Data::new(0);
+    let columns = ["entries", "first call", "later calls", "÷ f64 value", "÷ gradient", "target"];
+    let data = Data::new(OBSERVATIONS);
     let tables = [
         ("Sparse Hessians", gallery::hessians(), false),
         ("Sparse Jacobians", gallery::jacobians(), true),
@@ -70,14 +70,16 @@ pub fn sparse(options: &Options) -> Outcome {
         {
             let (mut first, mut second) =
                 (Subject::settled(source, &data, &x)?, Subject::settled(source, &data, &x)?);
-            let points = [(); 2].map(|()| Points::around(&x));
+            let points = [(); 3].map(|()| Points::around(&x));
             let (result, setup) = timed(|| second.matrix(&x, jacobian).map(drop));
             result?;
-            let [gradient, matrix] = side_by_side(
+            let [plain, gradient, matrix] = side_by_side(
                 options.budget,
-                [&mut || _ = black_box(first.gradient(points[0].next())), &mut || {
-                    _ = black_box(second.matrix(points[1].next(), jacobian))
-                }],
+                [
+                    &mut || source.call_plain(&data, points[2].next()),
+                    &mut || _ = black_box(first.gradient(points[0].next())),
+                    &mut || _ = black_box(second.matrix(points[1].next(), jacobian)),
+                ],
             );
             let entries = second.check_matrix(name, jacobian)?.to_string();
             let cost = ratio(matrix, gradient);
@@ -87,6 +89,7 @@ pub fn sparse(options: &Options) -> Outcome {
                     entries,
                     show_seconds(setup),
                     show_seconds(matrix),
+                    ratio(matrix, plain),
                     cost,
                     verdict(matrix / gradient, target),
                 ],
