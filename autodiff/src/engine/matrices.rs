@@ -4,7 +4,7 @@ use super::block_rows::BlockRows;
 use super::{Engine, Source};
 use crate::digest::Digest;
 use crate::error::check_length;
-use crate::plan::{EntryMap, Replayer, RowMap};
+use crate::plan::{Elimination, EntryMap, Replayer, RowMap};
 use crate::request::Request;
 use crate::sparse::{self, Probe, Probes, Subject};
 use crate::tape::Call;
@@ -23,6 +23,8 @@ struct Pattern {
     probes: Option<Probes>,
     /// Once the plan has been looked at: how its kernels fill the matrix, if they can.
     by_kernel: Option<Option<EntryMap>>,
+    /// Or else how its graph does, if that is faster than the probes.
+    by_graph: Option<Option<Elimination>>,
     /// The rows that blocks write, and the pattern of the others.
     by_blocks: Option<(BlockRows, SparseMatrix)>,
 }
@@ -40,7 +42,9 @@ impl Patterns {
     /// One recording can have several plans, as its loops may be rolled up or not.
     pub fn forget_plan(&mut self) {
         self.tall = None;
-        self.by_order.iter_mut().flatten().for_each(|pattern| pattern.by_kernel = None);
+        for pattern in self.by_order.iter_mut().flatten() {
+            (pattern.by_kernel, pattern.by_graph) = (None, None);
+        }
     }
 }
 
@@ -92,6 +96,7 @@ impl Engine {
             matrix,
             probes: None,
             by_kernel: None,
+            by_graph: None,
             by_blocks: None,
         }))
     }
@@ -170,6 +175,15 @@ impl Engine {
             self.policy.replayed(1);
         } else if order == Order::Jacobian && self.has_blocks() {
             self.fill_with_blocks(f, x, &mut pattern)?;
+        } else if let (Some(replayer), Order::Jacobian) = (&mut self.replayer, order)
+            && let Some(steps) = pattern.by_graph.get_or_insert_with(|| {
+                let probes =
+                    pattern.probes.get_or_insert_with(|| Probes::new(&pattern.matrix, false));
+                Elimination::new(&replayer.plan, &pattern.matrix, probes.count())
+            })
+        {
+            replayer.eliminate(x, steps, &mut pattern.matrix.values, self.context)?;
+            self.policy.replayed(1);
         } else {
             self.fill_by_probes(f, x, weights, &mut pattern.matrix, &mut pattern.probes)?;
         }

@@ -162,10 +162,10 @@ impl Engine {
         self.record_for(f, x, false, false)
     }
 
-    /// As `record`, or if loops were rolled up on the way, makes a plan instead and says so.
+    /// As `record`, or if the recording comes in pieces, makes a plan instead and says so.
     fn record_or_plan(&mut self, f: Source, x: &[f64], vjp_follows: bool) -> Result<bool, Error> {
         self.record_for(f, x, vjp_follows, self.policy.rolls())?;
-        let has_rolled = !self.plain.tape.loops.is_empty();
+        let has_rolled = self.plain.tape.pieces.is_some();
         if has_rolled {
             let recorded_at = self.has_blocks().then(|| x.to_vec());
             self.plan(false);
@@ -295,10 +295,9 @@ impl Engine {
             self.plain.answer(Request::default(), out)?;
             return Ok(true);
         };
-        // What is skimmed counts towards the limit, which rolled loops did not.
-        let memory_limit = context
-            .memory_limit
-            .saturating_add(replayer.plan.census.in_kernels.saturating_mul(NODE_BYTES));
+        // What is skimmed counts towards the limit, which pieces did only in part.
+        let memory_limit =
+            context.memory_limit.saturating_add(replayer.plan.recorded.saturating_mul(NODE_BYTES));
         let skimmed = skim(f, x, Context { memory_limit, ..context });
         let agrees = skimmed.as_ref().is_ok_and(|Skimmed { fingerprint, block_values, .. }| {
             *fingerprint == replayer.plan.source && replayer.blocks_give(x, block_values, context)

@@ -13,7 +13,7 @@ pub(crate) trait Record {
     /// `tape` is empty, or what this last left in it.
     fn record(&self, tape: &mut Tape, x: &[f64], context: Context) -> Result<(), Error>;
 
-    /// As `record`, but the tape may come to have loops.
+    /// As `record`, but the tape may come to be in pieces.
     fn record_rolling(&self, tape: &mut Tape, x: &[f64], context: Context) -> Result<(), Error> {
         self.record(tape, x, context)
     }
@@ -75,7 +75,9 @@ impl Plain {
     }
 
     pub fn is_at(&self, x: &[f64]) -> bool {
-        self.current && same_bits(&self.tape.values[..self.tape.inputs], x)
+        self.current
+            && self.tape.pieces.is_none()
+            && same_bits(&self.tape.values[..self.tape.inputs], x)
     }
 
     pub fn forget_point(&mut self) {

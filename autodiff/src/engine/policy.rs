@@ -86,7 +86,7 @@ impl Policy {
             (self.sweeps, self.work) = (0, 0);
         }
         (self.guards, self.has_tape) = (tape.guards.len(), true);
-        self.has_rolled |= !tape.loops.is_empty();
+        self.has_rolled |= tape.pieces.is_some();
         self.may_hide_dependence = tape.may_hide_dependence();
     }
 

@@ -90,7 +90,7 @@ pub(super) fn values_of(shape: &Shape, given: impl Iterator<Item = Var>) -> Vec<
     let modes = shape.switches.iter().map(|switch| switch.mode);
     let slots = (0..shape.tape.inputs as u32).chain(shape.constants.iter().copied()).chain(modes);
     slots.zip(given).for_each(|(slot, number)| values[slot as usize] = number);
-    for (sweep, call) in shape.tape.pieces() {
+    for (sweep, call) in shape.tape.runs() {
         sweep.values(&mut values);
         call.into_iter().for_each(|call| call.reapply(&mut values));
     }

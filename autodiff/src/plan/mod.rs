@@ -14,7 +14,7 @@ use std::ops::Range;
 
 pub(crate) use analyse::Usage;
 pub(crate) use compile::{Target, compile_tape};
-pub(crate) use replay::{EntryMap, Replayer, RowMap};
+pub(crate) use replay::{Elimination, EntryMap, Replayer, RowMap};
 
 use crate::digest::Digest;
 use crate::simd::{Layout, Level, Port};
@@ -26,6 +26,8 @@ pub(crate) struct Plan {
     pub level: Level,
     /// The fingerprint of the recording.
     pub source: Digest,
+    /// Its slots.
+    pub recorded: usize,
     pub inputs: usize,
     pub outputs: Vec<u32>,
     /// Whether there are many outputs, and their slots are one run.
@@ -40,6 +42,8 @@ pub(crate) struct Plan {
     tables: Tables,
     /// The slot of each sum that kernels add to, and its constant term.
     sums: Vec<(u32, f64)>,
+    /// Slots that hold data, with their numbers.
+    constants: Vec<(u32, f64)>,
     /// Whether the kernels must keep the recorded order of operations.
     needs_care: bool,
 }
@@ -55,6 +59,17 @@ impl Plan {
             || self.stages.iter().any(|stage| matches!(stage, Stage::Extremum(_)))
             || alone.chain(in_lanes).any(Node::has_kink)
             || self.calls.iter().flatten().any(|call| call.facts.may_have_kinks)
+    }
+
+    /// Roughly the time for a product with the Jacobian, in multiply-adds on scattered operands.
+    fn sweep_cost(&self) -> usize {
+        let scattered = self.stages.iter().map(|stage| match stage {
+            Stage::Kernel(kernel) => kernel.layout.gathered(),
+            Stage::Links(links) => links.len(),
+            _ => 0,
+        });
+        let scattered = scattered.sum::<usize>() + self.census.one_by_one;
+        self.census.in_kernels / 8 + 2 * scattered + (self.inputs + self.outputs.len()) / 2
     }
 
     /// Whether there may be points at which it does not hold.
@@ -75,6 +90,16 @@ pub(crate) struct Census {
 }
 
 impl Census {
+    /// Counts what has been added since an earlier census this many times in all.
+    fn repeat_since(&mut self, earlier: Self, times: usize) {
+        let repeat = |now: &mut usize, then: usize| *now = then + (*now - then) * times;
+        repeat(&mut self.kernels, earlier.kernels);
+        repeat(&mut self.recurrences, earlier.recurrences);
+        repeat(&mut self.in_kernels, earlier.in_kernels);
+        repeat(&mut self.in_recurrences, earlier.in_recurrences);
+        repeat(&mut self.one_by_one, earlier.one_by_one);
+    }
+
     /// Roughly the time for the values, in the units of `Step::cost`.
     fn work(&self) -> usize {
         self.in_kernels / 16 + self.in_recurrences + self.one_by_one

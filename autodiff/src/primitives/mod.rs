@@ -27,7 +27,7 @@ macro_rules! unary_table {
         pub(crate) enum Unary { $($op),* }
 
         impl Unary {
-            pub(crate) const COUNT: usize = [$(Self::$op),*].len();
+            pub(crate) const ALL: &[Self] = &[$(Self::$op),*];
 
             pub(crate) fn name(self) -> &'static str {
                 match self { $(Self::$op => $name),* }

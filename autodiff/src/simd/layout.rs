@@ -109,6 +109,11 @@ impl Layout {
         self.accesses[column as usize * self.blocks + block]
     }
 
+    /// How many of its operands, in all lanes, are gathered one by one.
+    pub fn gathered(&self) -> usize {
+        self.gathers.len() * LANES
+    }
+
     /// Pairs of mostly gathered columns in which each lane's second slot follows its first.
     pub fn twins(&self) -> Vec<[u16; 2]> {
         let gathered = |column: u16| {
@@ -131,6 +136,36 @@ impl Layout {
         // Each is looked up by a search, and a lane this wide gains little from more.
         twins.truncate(128);
         twins
+    }
+
+    /// A layout that is not finished, in other slots. Each run must move as one.
+    pub fn moved(&self, new: impl Fn(u32) -> u32 + Copy) -> Self {
+        let access = |&access: &Access| match access {
+            Access::Run(start) => Access::Run(new(start)),
+            Access::Same(slot) => Access::Same(new(slot)),
+            Access::Runs { split, low, high } => {
+                let first = u32::from(split);
+                Access::Runs {
+                    split,
+                    low: new(low),
+                    high: if low == high { new(low) } else { new(high + first) - first },
+                }
+            }
+            Access::Sames { split, low, high } => {
+                Access::Sames { split, low: new(low), high: new(high) }
+            }
+            Access::Gather(_) => access,
+        };
+        let mut data = Aligned::new(self.data.len() / LANES);
+        data.copy_from_slice(&self.data);
+        Self {
+            uniforms: self.uniforms.iter().copied().map(new).collect(),
+            accesses: self.accesses.iter().map(access).collect(),
+            gathers: self.gathers.iter().map(|slots| slots.map(new)).collect(),
+            runs: Vec::new(),
+            data,
+            ..*self
+        }
     }
 
     pub fn add_uniform(&mut self, slot: u32) -> Port {

@@ -22,6 +22,10 @@ pub(crate) struct Probes {
 }
 
 impl Probes {
+    pub fn count(&self) -> usize {
+        self.from_left.len() + self.from_right.len()
+    }
+
     /// In a `symmetric` matrix a dense row gives its column too, and each
     /// mirrored pair is read from one number, so the result is exactly symmetric.
     pub fn new(pattern: &SparseMatrix, symmetric: bool) -> Self {

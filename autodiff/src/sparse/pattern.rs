@@ -4,13 +4,11 @@
 //! therefore kept only where they are needed or shared, and equal sets once.
 
 use std::ops::Range;
-use std::rc::Rc;
 use std::sync::Arc;
 
-use super::SparseMatrix;
-use crate::digest::FastMap;
+use super::{Sets, SparseMatrix};
 use crate::primitives::Shape;
-use crate::tape::{Form, Node, Op, Tape};
+use crate::tape::{Form, Node, Op, Tables, Tape};
 use crate::{Error, Order, Sparsity};
 
 const NONE: u32 = u32::MAX;
@@ -32,7 +30,7 @@ impl<'a> Subject<'a> {
 }
 
 /// Visits the operands that a scalar node has a slope in, with its shape in each.
-fn for_each_sloped(tape: &Tape, node: &Node, mut visit: impl FnMut(usize, Shape)) {
+pub(crate) fn for_each_sloped(tables: &Tables, node: &Node, mut visit: impl FnMut(usize, Shape)) {
     let mut visit = |slot, shape| {
         if shape != Shape::Flat {
             visit(slot, shape);
@@ -49,7 +47,7 @@ fn for_each_sloped(tape: &Tape, node: &Node, mut visit: impl FnMut(usize, Shape)
         }
         Op::Custom => visit(first, Shape::Curved),
         Op::Input | Op::Constant | Op::Dot | Op::Block => {
-            node.for_each_operand(&tape.tables, |slot| visit(slot, Shape::Linear))
+            node.for_each_operand(tables, |slot| visit(slot, Shape::Linear))
         }
     }
 }
@@ -59,7 +57,7 @@ fn for_each_interaction(tape: &Tape, node: &Node, mut visit: impl FnMut(usize, u
     if node.op() == Op::Dot {
         return;
     }
-    for_each_sloped(tape, node, |slot, shape| {
+    for_each_sloped(&tape.tables, node, |slot, shape| {
         if shape == Shape::Curved {
             visit(slot, slot);
         }
@@ -81,7 +79,7 @@ fn count_uses(tape: &Tape) -> Vec<u8> {
                 call.operands.slots().chain([slot]).for_each(|slot| uses[slot] = u8::MAX);
             }
         } else if uses[slot] > 0 {
-            for_each_sloped(tape, node, |operand, _| {
+            for_each_sloped(&tape.tables, node, |operand, _| {
                 uses[operand] = uses[operand].saturating_add(1)
             });
         }
@@ -95,31 +93,17 @@ struct Supports {
     set_of: Vec<u32>,
     /// For each block, that of each of its groups.
     set_of_group: Vec<Vec<u32>>,
-    /// The empty set comes first.
-    sets: Vec<Rc<[u32]>>,
-    known: FastMap<Rc<[u32]>, u32>,
-    members: Vec<u32>,
-    /// For each input, the last union that took it in.
-    seen_by: Vec<usize>,
-    unions: usize,
-    /// How many more members the sets may have.
-    budget: usize,
+    sets: Sets,
 }
 
 impl Supports {
     /// Finds the sets of the `wanted` nodes, or `None` past `budget` members in all.
     fn new(subject: &Subject, uses: &[u8], wanted: &[bool], budget: usize) -> Option<Self> {
         let Subject { tape, blocks, variables } = subject;
-        let singletons = variables.clone().map(|input| [input as u32].into());
         let mut all = Self {
             set_of: vec![NONE; tape.nodes.len()],
             set_of_group: vec![Vec::new(); blocks.len()],
-            sets: [Rc::default()].into_iter().chain(singletons).collect(),
-            known: FastMap::default(),
-            members: Vec::new(),
-            seen_by: vec![0; tape.inputs],
-            unions: 0,
-            budget,
+            sets: Sets::new(variables.clone(), budget),
         };
         all.set_of[..tape.inputs].fill(0);
         (1..).zip(variables.clone()).for_each(|(set, input)| all.set_of[input] = set);
@@ -138,13 +122,13 @@ impl Supports {
                     let sets = &all.set_of_group[node.first as usize];
                     parts.extend(groups.iter().map(|&group| sets[group as usize]));
                 }
-                for_each_sloped(tape, node, |operand, _| match all.set_of[operand] {
+                for_each_sloped(&tape.tables, node, |operand, _| match all.set_of[operand] {
                     NONE => pending.push(operand),
                     set if parts.last() != Some(&set) => parts.push(set),
                     _ => {}
                 });
             }
-            all.set_of[slot] = all.union(&parts)?;
+            all.set_of[slot] = all.sets.union(&parts)?;
         }
         Some(all)
     }
@@ -157,33 +141,10 @@ impl Supports {
             parts.clear();
             parts.extend(blocks[call].members(group).iter().map(|&input| operands[input as usize]));
             parts.dedup();
-            let set = self.union(&parts)?;
+            let set = self.sets.union(&parts)?;
             self.set_of_group[call].push(set);
         }
         Some(())
-    }
-
-    fn union(&mut self, parts: &[u32]) -> Option<u32> {
-        let mut nonempty = parts.iter().filter(|&&part| part != 0);
-        if let (first, None) = (nonempty.next(), nonempty.next()) {
-            return Some(first.copied().unwrap_or(0));
-        }
-        self.unions += 1;
-        self.members.clear();
-        for &input in parts.iter().flat_map(|&part| self.sets[part as usize].iter()) {
-            if std::mem::replace(&mut self.seen_by[input as usize], self.unions) != self.unions {
-                self.members.push(input);
-            }
-        }
-        self.members.sort_unstable();
-        if let Some(&known) = self.known.get(&self.members[..]) {
-            return Some(known);
-        }
-        self.budget = self.budget.checked_sub(self.members.len())?;
-        let set: Rc<[u32]> = self.members[..].into();
-        self.known.insert(set.clone(), self.sets.len() as u32);
-        self.sets.push(set);
-        Some(self.sets.len() as u32 - 1)
     }
 }
 
@@ -200,7 +161,7 @@ pub(crate) fn jacobian_pattern(subject: &Subject, most: usize) -> Option<SparseM
     let supports = Supports::new(subject, &count_uses(tape), &wanted, set_budget(tape, most))?;
     let mut pattern = SparseMatrix::without_rows(tape.inputs);
     for &slot in &tape.outputs {
-        let set = &supports.sets[supports.set_of[slot as usize] as usize];
+        let set = &supports.sets[supports.set_of[slot as usize]];
         pattern.push_row(set.iter().map(|&input| input as usize));
         if pattern.values.len() > most {
             return None;
@@ -238,17 +199,17 @@ pub(crate) fn hessian_pattern(subject: &Subject, most: usize) -> Option<SparseMa
     blocks.dedup();
     let mut partners = vec![Vec::new(); tape.inputs];
     for &(rows, columns) in &blocks {
-        if sets[rows as usize].len().saturating_mul(sets[columns as usize].len()) > most {
+        if sets[rows].len().saturating_mul(sets[columns].len()) > most {
             return None;
         }
-        sets[rows as usize].iter().for_each(|&row| partners[row as usize].push(columns));
+        sets[rows].iter().for_each(|&row| partners[row as usize].push(columns));
     }
 
     let mut pattern = SparseMatrix::without_rows(tape.inputs);
     let (mut seen_by, mut columns) = (vec![usize::MAX; tape.inputs], Vec::new());
     for (row, partners) in partners.iter().enumerate() {
         for &partner in partners {
-            let set = sets[partner as usize].iter().map(|&column| column as usize);
+            let set = sets[partner].iter().map(|&column| column as usize);
             columns
                 .extend(set.filter(|&column| std::mem::replace(&mut seen_by[column], row) != row));
             if columns.len() == tape.inputs {

@@ -49,7 +49,7 @@ impl Path {
         first_open: usize,
     ) -> Self {
         let (Apart { tape, lookups, captured }, width) = (apart, data.width);
-        let Usage { uses, needs_care, .. } = Usage::new(&tape);
+        let Usage { uses, codes } = Usage::new(&tape);
         let is_read = |column: &usize| uses[*column] > 0;
         let columns = (0..width).find(is_read).unwrap_or(0)
             ..(0..width).rfind(is_read).map_or(0, |last| last + 1);
@@ -70,7 +70,7 @@ impl Path {
             captured,
             columns,
             first_open,
-            needs_care,
+            needs_care: codes.need_care(),
         }
     }
 

@@ -170,11 +170,10 @@ impl Tape {
         let mut new = vec![0; nodes.len()];
         (0..).zip(&inputs).for_each(|(slot, &old)| new[old as usize] = slot);
         let given: Vec<f64> = inputs.iter().map(|&old| values[old as usize]).collect();
-        let mut next = inputs.len();
-        for (old, node) in nodes.iter_mut().enumerate().filter(|at| at.1.op() != Op::Input) {
+        let computed = nodes.iter_mut().enumerate().filter(|at| at.1.op() != Op::Input);
+        for (next, (old, node)) in (inputs.len() as u32..).zip(computed) {
             *node = node.renumbered(|slot| new[slot]);
-            new[old] = next as u32;
-            next += 1;
+            new[old] = next;
         }
         // The other nodes move towards the end, so the last goes first.
         for (old, &slot) in new.iter().enumerate().rev().filter(|at| *at.1 as usize >= given.len())

@@ -7,7 +7,7 @@ use crate::{Context, Error, Scalar, Var};
 
 impl Tape {
     /// Each run of scalar nodes, with the block that follows it.
-    pub fn pieces(&self) -> impl DoubleEndedIterator<Item = (Sweep<'_>, Option<&Call>)> {
+    pub fn runs(&self) -> impl DoubleEndedIterator<Item = (Sweep<'_>, Option<&Call>)> {
         (0..=self.calls.len()).map(|index| {
             let start =
                 index.checked_sub(1).map_or(self.inputs, |last| self.calls[last].outputs.end);
@@ -26,16 +26,21 @@ impl Tape {
     ) -> Result<(), Error> {
         values.resize(self.nodes.len(), 0.0);
         values[..self.inputs].copy_from_slice(x);
-        self.pieces().try_for_each(|(sweep, call)| {
+        self.runs().try_for_each(|(sweep, call)| {
             sweep.values(values);
             call.map_or(Ok(()), |call| call.value(context, values))
         })
     }
 
-    /// Computes the values of the scalar nodes again. Those of the blocks stay.
-    pub(super) fn recompute_values(&mut self) {
+    /// Computes the values at the point of recording again. The blocks have kept theirs.
+    pub(super) fn recompute_values(&mut self, x: &[f64]) {
         let mut values = std::mem::take(&mut self.values);
-        self.pieces().for_each(|(sweep, _)| sweep.values(&mut values));
+        x.clone_into(&mut values);
+        values.resize(self.nodes.len(), 0.0);
+        for (sweep, call) in self.runs() {
+            sweep.values(&mut values);
+            call.into_iter().for_each(|call| _ = call.restore(&mut values));
+        }
         self.values = values;
     }
 
@@ -66,7 +71,7 @@ impl Tape {
         let closure = |inputs: &[Var], outputs: &mut Vec<Var>| {
             let mut values = inputs.to_vec();
             values.resize(self.nodes.len(), Var::default());
-            for (sweep, call) in self.pieces() {
+            for (sweep, call) in self.runs() {
                 sweep.values(&mut values);
                 if let Some(Err(error)) = call.map(|call| call.unroll(&mut values)) {
                     return super::fail(error);
@@ -130,7 +135,7 @@ impl Derivatives {
         if let Some(direction) = request.direction {
             tangents.resize(slots, 0.0);
             tangents[..inputs].copy_from_slice(direction);
-            for (sweep, call) in tape.pieces() {
+            for (sweep, call) in tape.runs() {
                 sweep.tangents(values, tangents);
                 call.map_or(Ok(()), |call| call.tangent(values, tangents))?;
             }
@@ -143,7 +148,7 @@ impl Derivatives {
         let adjoints = zeros(&mut self.adjoints, slots);
         tape.outputs.iter().zip(weights).for_each(|(&slot, w)| adjoints[slot as usize] += w);
         if request.direction.is_none() {
-            for (sweep, call) in tape.pieces().rev() {
+            for (sweep, call) in tape.runs().rev() {
                 call.map_or(Ok(()), |call| call.pull_back(values, adjoints))?;
                 sweep.adjoints(values, adjoints);
             }
@@ -151,7 +156,7 @@ impl Derivatives {
             return Ok(());
         }
         let curvatures = zeros(&mut self.curvatures, slots);
-        for (sweep, call) in tape.pieces().rev() {
+        for (sweep, call) in tape.runs().rev() {
             if let Some(call) = call {
                 call.pull_back(values, adjoints)?;
                 call.curvature([values, tangents, adjoints], curvatures)?;

@@ -1,6 +1,6 @@
 //! Telling apart recordings that differ in anything but the point.
 
-use super::{Node, Tape};
+use super::{Node, Op, Tables, Tape};
 use crate::digest::Digest;
 use crate::primitives::Primitive;
 
@@ -12,87 +12,76 @@ const SPREAD: u64 = 0xbf58_476d_1ce4_e5b9;
 pub(super) struct Fingerprint {
     /// A sum of digests, each of a node and its slot. In a chain each would wait for the last.
     sum: u64,
-    /// Two, so that one's multiplication overlaps the other's.
-    chains: [Digest; 2],
     pub nodes: usize,
-    pub coefficients: usize,
 }
 
 impl Fingerprint {
-    /// Takes in the nodes, and the coefficients but for an odd last one, which it returns.
-    pub fn absorb(&mut self, nodes: &[Node], coefficients: &[f64]) -> Option<f64> {
-        let [mut evens, mut odds] = self.chains;
-        for (node, slot) in nodes.iter().zip(self.nodes as u64..) {
-            let head =
-                slot << 32 ^ u64::from(node.first) ^ u64::from(node.code()).wrapping_mul(SPREAD);
-            self.sum = self.sum.wrapping_add(Digest::default().with(head).with(node.second).word());
+    pub fn absorb<'a>(&mut self, nodes: impl IntoIterator<Item = &'a Node>, tables: &Tables) {
+        let Self { mut sum, nodes: mut slot } = *self;
+        for node in nodes {
+            let head = (slot as u64) << 32
+                ^ u64::from(node.first)
+                ^ u64::from(node.code()).wrapping_mul(SPREAD);
+            let is_dot = node.code() == Op::Dot.code();
+            let second = if is_dot { digest_of(tables.coefficients(node)) } else { node.second };
+            sum = sum.wrapping_add(Digest::default().with(head).with(second).word());
+            slot += 1;
         }
-        let (pairs, rest) = coefficients.as_chunks();
-        for [even, odd] in pairs {
-            (evens, odds) = (evens.with(even.to_bits()), odds.with(odd.to_bits()));
-        }
-        self.chains = [evens, odds];
-        self.nodes += nodes.len();
-        self.coefficients += 2 * pairs.len();
-        rest.first().copied()
+        *self = Self { sum, nodes: slot };
     }
 
     /// Takes in all that the tape still holds.
-    pub fn finish(self, tape: &Tape) -> Digest {
-        self.without_guards(&tape.nodes, tape).with(tape.guard_digest().word())
+    pub fn finish(mut self, tape: &Tape) -> Digest {
+        self.absorb(&tape.nodes, &tape.tables);
+        self.of_whole(tape).0
     }
 
-    fn without_guards(mut self, nodes: &[Node], tape: &Tape) -> Digest {
-        let last = self.absorb(nodes, &tape.tables.coefficients).map(f64::to_bits);
+    /// The [fingerprint](Tape::fingerprint) and the [path](Tape::path), once all nodes are taken in.
+    pub fn of_whole(self, tape: &Tape) -> (Digest, Digest) {
+        let guards = tape.guard_digest();
+        (self.without_guards(tape).with(guards.word()), guards.with(self.nodes as u64))
+    }
+
+    fn without_guards(self, tape: &Tape) -> Digest {
         let slots =
             tape.tables.lists.iter().flatten().chain(&tape.outputs).map(|&slot| slot.into());
         let primitives =
             tape.tables.primitives.iter().flat_map(Primitive::identity).map(|word| word as u64);
-        let words = self
-            .chains
-            .map(Digest::word)
-            .into_iter()
-            .chain([self.sum])
-            .chain(last)
-            .chain(slots)
-            .chain(primitives);
-        words.fold(Digest::default(), Digest::with)
+        slots.chain(primitives).fold(Digest::default().with(self.sum), Digest::with)
     }
 }
 
-/// The digests that a tape with rolled loops would have had without them.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Whole {
-    fingerprint: Digest,
-    path: Digest,
-}
-
-impl Whole {
-    /// `taken` has taken in all of the nodes.
-    pub fn new(tape: &Tape, taken: Fingerprint) -> Self {
-        let guards = tape.guard_digest();
-        Self {
-            fingerprint: taken.without_guards(&[], tape).with(guards.word()),
-            path: guards.with(taken.nodes as u64),
-        }
-    }
+/// In four chains, so that their multiplications overlap.
+#[inline(never)]
+fn digest_of(numbers: &[f64]) -> u64 {
+    let (fours, rest) = numbers.as_chunks::<4>();
+    let step = |chains: [Digest; 4], four: &[f64; 4]| {
+        std::array::from_fn(|at| chains[at].with(four[at].to_bits()))
+    };
+    let chains = fours.iter().fold([Digest::default(); 4], step).map(Digest::word);
+    let words = chains.into_iter().chain(rest.iter().map(|number| number.to_bits()));
+    words.fold(Digest::default().with(SPREAD), Digest::with).word()
 }
 
 impl Tape {
     pub fn fingerprint(&self) -> Digest {
-        self.whole.map_or_else(|| Fingerprint::default().finish(self), |whole| whole.fingerprint)
+        self.pieces
+            .as_ref()
+            .map_or_else(|| Fingerprint::default().finish(self), |all| all.fingerprint)
     }
 
     /// The same for recordings that differ only in the values that their guards found.
     pub fn shape(&self) -> Digest {
+        let mut all = Fingerprint::default();
+        all.absorb(&self.nodes, &self.tables);
         let slots = self.guards.iter().map(|guard| guard.slot.into());
-        slots.fold(Fingerprint::default().without_guards(&self.nodes, self), Digest::with)
+        slots.fold(all.without_guards(self), Digest::with)
     }
 
     /// Tells apart the paths that a pure closure can take.
     pub fn path(&self) -> Digest {
-        self.whole
-            .map_or_else(|| self.guard_digest().with(self.nodes.len() as u64), |whole| whole.path)
+        let whole = || self.guard_digest().with(self.nodes.len() as u64);
+        self.pieces.as_ref().map_or_else(whole, |all| all.path)
     }
 
     fn guard_digest(&self) -> Digest {

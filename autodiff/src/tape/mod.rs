@@ -3,6 +3,7 @@
 mod apart;
 mod apply;
 mod call;
+mod dot;
 mod evaluate;
 mod extremum;
 mod fingerprint;
@@ -20,15 +21,17 @@ pub(crate) use apply::{current_mode, recorded_constant, within};
 pub(crate) use call::Call;
 pub(crate) use evaluate::Derivatives;
 pub(crate) use extremum::Extremum;
-use fingerprint::Whole;
 pub use non_finite::NonFinite;
 pub(crate) use operands::Operands;
 pub use recorder::fail;
 pub(crate) use recorder::{Closure, Mode, Skimmed, note_inner_function, skim};
-pub(crate) use roll::{LARGEST_STATE, Loop, Reader, Rolled, Rule, narrowest_cut};
+pub(crate) use roll::{
+    LARGEST_STATE, Loop, Packed, Piece, Pieces, Reader, Rolled, Rule, narrowest_cut,
+};
 pub use var::Var;
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use crate::primitives::{Binary, Primitive, Shape, Unary};
 
@@ -53,7 +56,7 @@ pub(crate) enum Op {
     /// `first` indexes [`Tables::lists`], and the coefficients start at `second`.
     Dot,
     /// Output `second` of the block `first` of [`Tape::calls`]. The outputs share their operands,
-    /// so each pass visits those once, from the call. A rolled loop's results are such nodes too.
+    /// so each pass visits those once, from the call.
     Block,
 }
 
@@ -64,6 +67,22 @@ pub(crate) enum Op {
 pub(crate) struct Head {
     op: Op,
     code: u8,
+}
+
+impl Head {
+    fn by_code() -> &'static [Self; 256] {
+        static HEADS: LazyLock<[Head; 256]> = LazyLock::new(|| {
+            let forms = [Form::Both, Form::Left, Form::Right];
+            let binary = Binary::ALL.iter().flat_map(|&op| forms.map(|form| Op::Binary(op, form)));
+            let unary = Unary::ALL.iter().map(|&op| Op::Unary(op));
+            let mut heads = [Op::Input.head(); 256];
+            for op in binary.chain(unary).chain([Op::Constant, Op::Custom, Op::Dot, Op::Block]) {
+                heads[usize::from(op.code())] = op.head();
+            }
+            heads
+        });
+        &HEADS
+    }
 }
 
 /// Codes from here on read the slot `first`…
@@ -93,7 +112,7 @@ impl Op {
     }
 }
 
-const _: () = assert!(Unary::COUNT <= 59 && Binary::ALL.len() <= 32, "the codes overlap");
+const _: () = assert!(Unary::ALL.len() <= 59 && Binary::ALL.len() <= 32, "the codes overlap");
 
 /// What a node's `second` is to the lanes of a kernel.
 #[derive(Clone, Copy, PartialEq)]
@@ -177,7 +196,7 @@ impl Node {
     }
 
     /// The same operation on other slots.
-    #[inline]
+    #[inline(always)]
     pub fn renumbered(&self, mut slot: impl FnMut(usize) -> u32) -> Self {
         let [first, second] = self.operands();
         let first = first.map_or(self.first, &mut slot);
@@ -250,10 +269,13 @@ impl Tables {
         &self.lists[node.first as usize]
     }
 
+    pub fn coefficients(&self, node: &Node) -> &[f64] {
+        &self.coefficients[node.second as usize..][..self.list(node).len()]
+    }
+
     /// The slots and coefficients of a dot product.
     pub fn terms(&self, node: &Node) -> impl Iterator<Item = (usize, f64)> {
-        let coefficients = &self.coefficients[node.second as usize..];
-        self.list(node).iter().zip(coefficients).map(|(&slot, &c)| (slot as usize, c))
+        self.list(node).iter().zip(self.coefficients(node)).map(|(&slot, &c)| (slot as usize, c))
     }
 }
 
@@ -275,41 +297,20 @@ pub(crate) struct Tape {
     pub tables: Tables,
     /// The blocks, in order.
     pub calls: Vec<Call>,
-    /// Loops that were rolled up, which count on from the blocks. Only the planner reads a tape
-    /// that has any, and its `values` mean nothing.
-    pub loops: Vec<Loop>,
-    /// The planner makes these, which count on from the loops.
+    /// The planner makes these, which count on from the blocks.
     pub extrema: Vec<Extremum>,
-    whole: Option<Whole>,
-}
-
-/// An operation with many operands.
-pub(crate) enum Compound<'a> {
-    Call(usize),
-    Loop(&'a Loop),
-    Extremum(&'a Extremum),
+    /// In place of the nodes and values of a long recording. Only the planner reads such a tape.
+    pub pieces: Option<Box<Pieces>>,
 }
 
 impl Tape {
-    /// What an [`Op::Block`] is an output of, in a recording of this many blocks.
-    pub fn compound(&self, node: &Node, calls: usize) -> Compound<'_> {
-        let index = node.first as usize;
-        match index.checked_sub(calls) {
-            None => Compound::Call(index),
-            Some(index) if index < self.loops.len() => Compound::Loop(&self.loops[index]),
-            Some(index) => Compound::Extremum(&self.extrema[index - self.loops.len()]),
-        }
-    }
-
-    /// The operands and outputs of that.
+    /// The operands and outputs of what an [`Op::Block`] is an output of.
     pub fn wiring(&self, node: &Node) -> (&Operands, Range<usize>) {
-        match self.compound(node, self.calls.len()) {
-            Compound::Call(index) => {
-                (&self.calls[index].operands, self.calls[index].outputs.clone())
-            }
-            Compound::Loop(found) => (&found.operands, found.outputs.clone()),
-            Compound::Extremum(found) => (&found.operands, found.slot..found.slot + 1),
-        }
+        let Some(call) = self.calls.get(node.first as usize) else {
+            let found = &self.extrema[node.first as usize - self.calls.len()];
+            return (&found.operands, found.slot..found.slot + 1);
+        };
+        (&call.operands, call.outputs.clone())
     }
 
     /// Whether the slopes can jump along this path.

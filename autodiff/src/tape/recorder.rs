@@ -9,21 +9,17 @@ use std::panic::Location;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::apart::Captures;
+use super::dot::Rows;
 use super::fingerprint::Fingerprint;
-use super::roll::{FIRST_SEARCH, Roller};
+use super::roll::{FIRST_SEARCH, LONG, Roller};
 use super::{Guard, Head, NODE_BYTES, Node, Op, READS_BOTH, Tables, Tape, Var};
 use crate::digest::Digest;
 use crate::primitives::Primitive;
-use crate::primitives::Shape::Flat;
 use crate::{Context, Error};
 
 /// A user's function, which appends its outputs to the vector.
 pub(crate) type Closure<'a> = &'a dyn Fn(&[Var], &mut Vec<Var>);
 
-/// Shorter dot products gain nothing from a node of their own.
-const SHORTEST_DOT: usize = 8;
-/// How many distinct slices `dot` can alternate between and still recognise.
-const RECENT_LISTS: usize = 16;
 /// Leaves the top of the range free for markers.
 const MOST_NODES: usize = i32::MAX as usize;
 
@@ -60,6 +56,7 @@ pub(super) struct Recorder {
     pub skimmed: Option<Fingerprint>,
     /// In that case, each block's outputs.
     pub block_values: Vec<Vec<f64>>,
+    pub rows: Option<Box<Rows>>,
     pub roller: Option<Box<Roller>>,
     /// The tape's length at which to roll up what can be.
     pub next_roll: usize,
@@ -85,10 +82,10 @@ impl Recorder {
             guards: Vec::new(),
             tables: Tables { primitives: Vec::new(), lists: Vec::new(), coefficients: Vec::new() },
             calls: Vec::new(),
-            loops: Vec::new(),
             extrema: Vec::new(),
-            whole: None,
+            pieces: None,
         },
+        rows: None,
         roller: None,
         next_roll: usize::MAX,
         tag: 0,
@@ -144,9 +141,7 @@ impl Recorder {
 
     /// What is skimmed counts too, so that a closure that never ends is still noticed.
     pub fn bytes_left(&self) -> usize {
-        let skimmed = self
-            .skimmed
-            .map_or(0, |taken| taken.nodes * NODE_BYTES + taken.coefficients * size_of::<f64>());
+        let skimmed = self.skimmed.map_or(0, |taken| taken.nodes * NODE_BYTES);
         let rolled = self.roller.as_ref().map_or(0, |roller| roller.bytes());
         self.context
             .memory_limit
@@ -162,13 +157,12 @@ impl Recorder {
 
     fn skim(&mut self) {
         let Some(fingerprint) = &mut self.skimmed else { return };
-        let Tape { nodes, values, tables: Tables { coefficients, .. }, .. } = &mut self.tape;
-        let odd = fingerprint.absorb(nodes, coefficients);
+        let Tape { nodes, values, tables, .. } = &mut self.tape;
+        fingerprint.absorb(&*nodes, tables);
         self.first_id += nodes.len() as u64;
         nodes.clear();
         values.clear();
-        coefficients.clear();
-        coefficients.extend(odd);
+        tables.coefficients.clear();
     }
 
     /// Everything rare about one more node; false if it cannot be recorded.
@@ -199,28 +193,6 @@ impl Recorder {
         }
         self.room = if slot < self.watch { self.watch.min(slot + more) } else { slot + more };
         true
-    }
-
-    /// The index of a recent list with these slots. A new list is only noted:
-    /// a dot product over slots that never recur is better off as plain nodes.
-    fn find_list(&mut self, variables: &[impl Copy + Into<Var>]) -> Option<u32> {
-        let tag = u64::from(self.tag) << 32;
-        let lists = &mut self.tape.tables.lists;
-        let id = |variable: &_| Into::<Var>::into(*variable).id;
-        let matches = |list: &Vec<u32>| {
-            list.len() == variables.len()
-                && id(&variables[0]) == tag | u64::from(list[0])
-                && list
-                    .iter()
-                    .zip(variables)
-                    .fold(true, |same, (&slot, v)| same & (id(v) == tag | u64::from(slot)))
-        };
-        let oldest = lists.len().saturating_sub(RECENT_LISTS);
-        let found = (oldest..lists.len()).rev().find(|&index| matches(&lists[index]));
-        if found.is_none() && variables.iter().all(|variable| id(variable) >> 32 == tag >> 32) {
-            lists.push(variables.iter().map(|variable| id(variable) as u32).collect());
-        }
-        found.map(|index| index as u32)
     }
 }
 
@@ -266,38 +238,6 @@ fn push_slowly(head: Head, a: Var, b: Var, second: u64, value: f64) -> u64 {
         let has_room = owned && recorder.tape.nodes.len() < recorder.room;
         let admitted = has_room || recorder.admit(owned, location);
         if admitted { recorder.append(Node { head, first: a as u32, second }, value) } else { 0 }
-    })
-}
-
-/// Records constants times variables as one node, if it is worth it.
-#[track_caller]
-pub(super) fn push_dot(
-    constants: &[impl Copy + Into<Var>],
-    variables: &[impl Copy + Into<Var>],
-) -> Option<Var> {
-    let location = Location::caller();
-    if constants.len() < SHORTEST_DOT || !constants.iter().all(|&c| c.into().is_constant()) {
-        return None;
-    }
-    with_active(|recorder| {
-        if !recorder.admit(true, location) {
-            return None;
-        }
-        let list = recorder.find_list(variables)?;
-        let fits = size_of::<f64>() * constants.len() <= recorder.bytes_left();
-        let skimmed = recorder.skimmed.map_or(0, |taken| taken.coefficients);
-        let coefficients = &mut recorder.tape.tables.coefficients;
-        if !fits || coefficients.try_reserve(constants.len()).is_err() {
-            recorder.overflow();
-            return None;
-        }
-        let node = Node::new(Op::Dot, list, (skimmed + coefficients.len()) as u64);
-        coefficients.extend(constants.iter().map(|&c| c.into().value));
-        let value = constants
-            .iter()
-            .zip(variables)
-            .fold(0.0, |sum, (&c, &v)| sum + c.into().value * v.into().value);
-        Some(Var::new(value, recorder.append(node, value)))
     })
 }
 
@@ -382,17 +322,23 @@ impl Recorder {
         if x.len() > MOST_NODES.min(limit / NODE_BYTES) {
             return Err(Error::MemoryLimit { what: "the recording", limit });
         }
-        self.tape.nodes.resize(x.len(), Node::INPUT);
-        self.tape.values.extend(x);
         self.tape.inputs = x.len();
         self.tag = fresh_tag();
         self.first_id = u64::from(self.tag) << 32;
         let inputs: Vec<Var> = (self.first_id..).zip(x).map(|(id, &x)| Var::new(x, id)).collect();
         let mut outputs = Vec::new();
+        if self.next_roll < usize::MAX && x.len() >= LONG {
+            self.roller = Some(Box::new(Roller::after_inputs(x.len(), &self.tape)));
+            (self.first_id, self.next_roll) = (self.first_id + x.len() as u64, FIRST_SEARCH);
+        } else {
+            self.tape.nodes.resize(x.len(), Node::INPUT);
+            self.tape.values.extend(x);
+        }
 
         let installed = Installed::new(self);
         f(&inputs, &mut outputs);
         drop(installed);
+        drop(inputs);
 
         for output in &outputs {
             let constant = Node::new(Op::Constant, 0, output.value.to_bits());
@@ -408,7 +354,7 @@ impl Recorder {
         }
         let room = self.bytes_left();
         if let Some(roller) = self.roller.take().filter(|_| self.fault.is_none())
-            && !roller.close(&mut self.tape, room, !self.ran_inner_function)
+            && !roller.close(&mut self.tape, x, room, self.ran_inner_function)
         {
             self.overflow();
         }
@@ -449,7 +395,7 @@ impl Tape {
         self.record_from(usize::MAX, f, x, context)
     }
 
-    /// As [`record`](Self::record), but the tape may come to have `loops`.
+    /// As [`record`](Self::record), but the tape may come to be in `pieces`.
     pub fn record_rolling(&mut self, f: Closure, x: &[f64], context: Context) -> Result<(), Error> {
         self.record_from(x.len() + FIRST_SEARCH, f, x, context)
     }
@@ -467,18 +413,9 @@ impl Tape {
         *self = recorder.tape;
         self.calls
             .iter()
-            .filter(|_| self.loops.is_empty())
+            .filter(|_| self.pieces.is_none())
             .for_each(|call| call.set_recorded(None));
         Ok(())
-    }
-
-    /// Whether the closure read a number that has a derivative.
-    pub(super) fn leaks_values(&self) -> bool {
-        self.guards.iter().any(|guard| match self.op_at(guard.slot as usize) {
-            Op::Unary(op) => op.shape() != Flat,
-            Op::Binary(op, _) => !matches!(op.shape(), (Flat, Flat, _)),
-            _ => true,
-        })
     }
 
     fn clear(&mut self) {
@@ -487,8 +424,7 @@ impl Tape {
         self.outputs.clear();
         self.guards.clear();
         self.calls.clear();
-        self.loops.clear();
-        self.whole = None;
+        self.pieces = None;
         self.tables.primitives.clear();
         self.tables.lists.clear();
         self.tables.coefficients.clear();

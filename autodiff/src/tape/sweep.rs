@@ -188,6 +188,25 @@ fn binary_slopes<S: Scalar, V: Slots<S> + ?Sized>(
     }
 }
 
+impl Node {
+    /// Visits each operand of an affine node, with the slope in it.
+    pub fn for_each_constant_slope(&self, tables: &Tables, visit: impl FnMut(usize, f64)) {
+        struct Anywhere;
+
+        impl Slots<f64> for Anywhere {
+            fn at(&self, _: usize) -> f64 {
+                0.0
+            }
+
+            fn put(&mut self, _: usize, _: f64) {}
+        }
+
+        if self.is_affine() {
+            Sweep { nodes: &[], start: 0, tables }.slopes(self, 0, &Anywhere, visit);
+        }
+    }
+}
+
 impl super::Tape {
     pub fn sweep(&self) -> Sweep<'_> {
         Sweep { nodes: &self.nodes[self.inputs..], start: self.inputs, tables: &self.tables }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::{Form, Op, apply, recorder};
+use super::{Form, Op, apply, dot, recorder};
 use crate::primitives::{Binary, Primitive, Unary};
 use crate::scalar::{Core, sum_of_products};
 use crate::{Block, Error, Scalar};
@@ -148,8 +148,8 @@ impl Core for Var {
             return f64::NAN.into();
         }
         let compact = match a.first() {
-            Some(&first) if first.into().is_constant() => recorder::push_dot(a, b),
-            _ => recorder::push_dot(b, a),
+            Some(&first) if first.into().is_constant() => dot::push(a, b),
+            _ => dot::push(b, a),
         };
         match compact {
             Some(product) => product,

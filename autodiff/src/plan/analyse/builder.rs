@@ -5,10 +5,10 @@ use std::hash::{Hash, Hasher};
 use super::NONE;
 use super::body::{Body, Source};
 use crate::digest::{Digest, FastMap};
-use crate::plan::{Kernel, Leaf, Origin, Plan, Recurrence, Routine, Stage};
+use crate::plan::{Census, Kernel, Leaf, Origin, Plan, Recurrence, Routine, Stage};
 use crate::primitives::{Binary, Unary};
-use crate::simd::{Aligned, LANES, Layout, Port};
-use crate::tape::{Extremum, Form, Node, Op, Tables};
+use crate::simd::{Aligned, LANES, Layout, Level, Port};
+use crate::tape::{Extremum, Form, Node, Op, Tables, Tape};
 
 /// A body with entries for each lane.
 pub(super) struct Batch<'a> {
@@ -68,21 +68,30 @@ struct Transfer {
     to: usize,
 }
 
-pub(super) struct Builder<'a> {
+/// A plan that is still without its outputs, and the coefficients of its dot products.
+pub(super) struct Unfinished {
     pub plan: Plan,
-    /// The plan's slot for each slot of the recording, where it has one yet.
-    pub slot_of: Vec<u32>,
-    pub tables: &'a Tables,
+    /// The lengths of the sums that earlier windows were better for splitting.
+    pub split_lengths: Vec<u32>,
     routines: FastMap<Digest, usize>,
-    lists: FastMap<u32, u32>,
     transfers: Vec<Transfer>,
 }
 
+/// Adds the stages of one piece of a recording.
+pub(super) struct Builder<'a> {
+    pub plan: &'a mut Plan,
+    /// The plan's slot for each slot of the piece, where it has one yet. Empty if they are the same.
+    pub slot_of: Vec<u32>,
+    pub tables: &'a Tables,
+    routines: &'a mut FastMap<Digest, usize>,
+    transfers: &'a mut Vec<Transfer>,
+    lists: FastMap<u32, u32>,
+}
+
 impl<'a> Builder<'a> {
-    pub fn new(plan: Plan, tables: &'a Tables, mut slot_of: Vec<u32>) -> Self {
-        (0..).zip(&mut slot_of[..plan.inputs]).for_each(|(input, slot)| *slot = input);
-        let (routines, lists, transfers) = Default::default();
-        Self { plan, slot_of, tables, routines, lists, transfers }
+    pub fn new(all: &'a mut Unfinished, tables: &'a Tables, slot_of: Vec<u32>) -> Self {
+        let Unfinished { plan, routines, transfers, .. } = all;
+        Self { plan, slot_of, tables, routines, transfers, lists: FastMap::default() }
     }
 
     pub fn new_slot(&mut self) -> u32 {
@@ -183,22 +192,44 @@ impl<'a> Builder<'a> {
         let origin = |slots: &[u32]| {
             if slots.iter().all(|&slot| slot < inputs) { Origin::Given } else { Origin::Computed }
         };
-        let mut new_data = |source| {
-            data.push(source);
-            Leaf { port: Port::Data(data.len() as u32 - 1), origin: Origin::Given }
-        };
+        let datum = |column: usize| Leaf { port: Port::Data(column as u32), origin: Origin::Given };
+        // Dot products that start at the same coefficients share the columns of the longest.
+        let mut rows: FastMap<Digest, (usize, Option<usize>)> = FastMap::default();
+        for &source in &body.sources {
+            if let Source::Coefficient { entry, index: 0, count } = source {
+                let longest = &mut rows.entry(digests[entry]).or_default().0;
+                *longest = count.max(*longest);
+            }
+        }
+        let slot_of = |slot: u64| self.slot_of.get(slot as usize).map_or(slot as u32, |&new| new);
         let mut leaf = |&source: &Source| {
             let uniform = match source {
                 Source::Number(at) if differences[at] == 0 => {
                     return Leaf { port: Port::Constant(entry(0, at)), origin: Origin::Given };
                 }
                 Source::Number(at) => {
-                    return *known.entry((0, digests[at])).or_insert_with(|| new_data(source));
+                    return *known.entry((0, digests[at])).or_insert_with(|| {
+                        data.push(source);
+                        datum(data.len() - 1)
+                    });
                 }
                 Source::Constant(bits) => {
                     return Leaf { port: Port::Constant(bits), origin: Origin::Given };
                 }
-                Source::Coefficient { .. } => return new_data(source),
+                Source::Coefficient { entry, index, .. } => {
+                    let &mut (count, ref mut first) = rows.entry(digests[entry]).or_default();
+                    return datum(
+                        index
+                            + *first.get_or_insert_with(|| {
+                                data.extend((0..count).map(|index| Source::Coefficient {
+                                    entry,
+                                    index,
+                                    count,
+                                }));
+                                data.len() - count
+                            }),
+                    );
+                }
                 Source::Run { start, first } => {
                     let key = Digest::default().with(start.into()).with(first.is_some().into());
                     return *known.entry((3, key)).or_insert_with(|| {
@@ -210,13 +241,12 @@ impl<'a> Builder<'a> {
                 Source::Slot(at) if differences[at] != 0 => {
                     return *known.entry((1, digests[at])).or_insert_with(|| {
                         slots.clear();
-                        slots
-                            .extend((0..*lanes).map(|lane| self.slot_of[entry(lane, at) as usize]));
+                        slots.extend((0..*lanes).map(|lane| slot_of(entry(lane, at))));
                         Leaf { port: layout.add_column(&slots), origin: origin(&slots) }
                     });
                 }
-                Source::Slot(at) => self.slot_of[entry(0, at) as usize],
-                Source::Fixed(slot) => self.slot_of[slot as usize],
+                Source::Slot(at) => slot_of(entry(0, at)),
+                Source::Fixed(slot) => slot_of(slot.into()),
             };
             let key = (2, Digest::default().with(uniform.into()));
             *known.entry(key).or_insert_with(|| Leaf {
@@ -267,12 +297,6 @@ impl<'a> Builder<'a> {
         });
         Kernel { routine, layout }
     }
-
-    /// The plan, still without the coefficients of its dot products.
-    pub fn finish(self) -> Unfinished {
-        debug_assert!(self.plan.slots < NONE as usize);
-        Unfinished { plan: self.plan, transfers: self.transfers }
-    }
 }
 
 /// Points all reads of a port at its first leaf. A product of that leaf with
@@ -303,31 +327,64 @@ fn merge_equal_leaves(Routine { nodes, leaves, results, .. }: &mut Routine) {
     results.iter_mut().for_each(|(node, _)| *node = renumbered[*node as usize]);
 }
 
-pub(super) struct Unfinished {
-    plan: Plan,
-    transfers: Vec<Transfer>,
-}
-
 impl Unfinished {
-    /// Moves the coefficients, last first, and frees them on the way: they can
-    /// be most of the memory in use, and should not be there twice.
-    pub fn take_coefficients(mut self, mut coefficients: Vec<f64>) -> Plan {
-        const RELEASE: usize = 1 << 22;
-        self.transfers.sort_by_key(|transfer| transfer.from);
-        for Transfer { from, count, stage, to } in self.transfers.into_iter().rev() {
-            if let Some(layout) = layout_of(&mut self.plan.stages[stage as usize]) {
-                let places = layout.data[to..].iter_mut().step_by(LANES);
-                places
-                    .zip(&coefficients[from..][..count as usize])
-                    .for_each(|(place, &c)| *place = c);
-            }
-            if coefficients.len() - from > RELEASE {
-                coefficients.truncate(from);
-                coefficients.shrink_to_fit();
-            }
+    pub fn new(tape: &Tape, source: Digest, level: Level) -> Self {
+        let plan = Plan {
+            level,
+            source,
+            recorded: tape.pieces.as_ref().map_or(tape.nodes.len(), |pieces| pieces.slots),
+            inputs: tape.inputs,
+            outputs: Vec::new(),
+            outputs_adjoin: false,
+            guards: Vec::new(),
+            calls: Vec::new(),
+            census: Census::default(),
+            slots: tape.inputs,
+            stages: Vec::new(),
+            routines: Vec::new(),
+            tables: Tables { primitives: tape.tables.primitives.clone(), ..Tables::default() },
+            sums: Vec::new(),
+            constants: Vec::new(),
+            needs_care: false,
+        };
+        Self {
+            plan,
+            split_lengths: Vec::new(),
+            routines: FastMap::default(),
+            transfers: Vec::new(),
         }
+    }
+
+    /// `new` gives the plan's slot for an output or a guard.
+    pub fn finish(mut self, tape: Tape, new: impl Fn(usize) -> u32) -> Plan {
+        let (Tape { mut outputs, mut guards, tables, .. }, plan) = ({ tape }, &mut self.plan);
+        debug_assert!(plan.slots < NONE as usize);
+        let slots = outputs.iter_mut().chain(guards.iter_mut().map(|guard| &mut guard.slot));
+        slots.for_each(|slot| *slot = new(*slot as usize));
+        plan.outputs_adjoin =
+            outputs.len() >= LANES && outputs.is_sorted_by(|&slot, &next| slot + 1 == next);
+        (plan.outputs, plan.guards) = (outputs, guards);
+        self.take_coefficients(tables.coefficients);
         self.plan.stages.iter_mut().filter_map(layout_of).for_each(Layout::finish);
         self.plan
+    }
+
+    /// Moves the coefficients, last first, and frees them on the way: they can
+    /// be most of the memory in use, and should not be there twice.
+    fn take_coefficients(&mut self, mut coefficients: Vec<f64>) {
+        const RELEASE: usize = 1 << 22;
+        self.transfers.sort_by_key(|transfer| transfer.from + transfer.count as usize);
+        for Transfer { from, count, stage, to } in self.transfers.drain(..).rev() {
+            let end = from + count as usize;
+            if coefficients.len() - end > RELEASE {
+                coefficients.truncate(end);
+                coefficients.shrink_to_fit();
+            }
+            if let Some(layout) = layout_of(&mut self.plan.stages[stage as usize]) {
+                let places = layout.data[to..].iter_mut().step_by(LANES);
+                places.zip(&coefficients[from..end]).for_each(|(place, &c)| *place = c);
+            }
+        }
     }
 }
 

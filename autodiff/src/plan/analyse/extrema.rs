@@ -38,7 +38,7 @@ pub(super) fn gather_extrema(tape: &mut Tape, uses: &[u32]) -> bool {
     let is_rare =
         |equal: &&[usize]| equal.len() < FEWEST_REPEATS.max(lengths[equal[0]] / 4) as usize;
     for &end in ends.chunk_by(|&a, &b| lengths[a] == lengths[b]).filter(is_rare).flatten() {
-        let index = tape.calls.len() + tape.loops.len() + tape.extrema.len();
+        let index = tape.calls.len() + tape.extrema.len();
         let is_max = kind(&tape.nodes[end]) == Some(Binary::Max);
         let (mut operands, mut slot) = (Operands::default(), end);
         for left in (0..lengths[end]).rev() {

@@ -7,8 +7,10 @@
 //! 3. `schedule` makes each large group a kernel. In what is left, `period`
 //!    looks for a loop, which becomes a `recurrence`.
 //!
-//! A loop that was rolled up in recording passes through as one operation, and `rolled` makes
-//! its stages. So does a long chain of `max` or `min`, which `extrema` finds.
+//! A long chain of `max` or `min`, which `extrema` finds, passes through as one operation.
+//!
+//! A long recording comes in `pieces`: windows, which take these steps one at a time, and loops
+//! that were `rolled` up, perhaps as `layers`. `liveness` finds what each needs from those before.
 //!
 //! Each step is a pass or two over the recording, so the time is linear.
 
@@ -17,7 +19,11 @@ mod builder;
 mod extrema;
 mod fragments;
 mod groups;
+mod layers;
+mod liveness;
+mod paged;
 mod period;
+mod pieces;
 mod recurrence;
 mod rolled;
 mod schedule;

@@ -140,7 +140,7 @@ impl Sequence<'_> {
     /// The offset at which the fewest values pass from one step to the next.
     fn narrowest_cut(&self, sample: usize, period: usize) -> usize {
         let reaches = |offset| self.reaches(sample + offset, period).map(|reach| (offset, reach));
-        narrowest_cut(period, (0..period).flat_map(reaches))
+        narrowest_cut(period, (0..period).flat_map(reaches).filter(|reach| reach.1 <= period))
     }
 }
 

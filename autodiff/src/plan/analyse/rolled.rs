@@ -3,8 +3,9 @@
 use super::body::{Body, Source, are_entries};
 use super::builder::{Batch, Builder, Entries};
 use crate::digest::FastMap;
-use crate::plan::{Routine, Seed, Stage};
-use crate::tape::{Loop, Reader, Rolled, Rule, Tables};
+use crate::plan::{Link, Routine, Seed, Stage};
+use crate::primitives::Binary;
+use crate::tape::{Extremum, Loop, Operands, Reader, Rolled, Rule, Tables};
 
 /// A recurrence of up to this many results is chained by its Jacobians, which each further one enlarges.
 const NARROW: usize = 4;
@@ -12,61 +13,112 @@ const NARROW: usize = 4;
 /// For each offset that a recurrence stores: its first slot, and what the first row is handed for it.
 type Stored = [Option<(u32, Option<u32>)>];
 
+/// For each offset of a loop that is read: its slot in the first row, and the step to the next row's.
+pub(super) type Firsts = Vec<(u32, u32)>;
+
 impl Builder<'_> {
-    /// `slopes` has the output's slope in each slot where that is a constant.
-    pub fn rolled(&mut self, found: &Loop, slopes: &FastMap<u32, f64>) {
-        let Loop { rolled, results, .. } = found;
+    /// The loop must read the plan's slots, and its first row is `handed` those for some offsets.
+    /// `slopes` has the output's slope in each sum where that is a constant.
+    pub fn rolled(
+        &mut self,
+        found: &Loop,
+        handed: impl Fn(usize) -> u32,
+        slopes: &FastMap<usize, f64>,
+    ) -> Firsts {
+        let Loop { rolled, results } = found;
         let columns: Vec<&[f64]> =
             rolled.columns.iter().map(|column| &column.entries[..]).collect();
         let batch = |body| Batch { body, entries: Entries::Columns(&columns), lanes: rolled.rows };
-        let stored = self.rolled_recurrence(found, batch);
+        let stored = self.rolled_recurrence(found, &handed, batch);
+        let mut firsts: Vec<_> =
+            stored.iter().map(|stored| stored.map_or((0, 0), |(start, _)| (start, 1))).collect();
+        // The terms of an extremum may be earlier slots, and are else a result of each row.
+        let (extrema, mut results): (Vec<(usize, Reader)>, Vec<_>) =
+            results.iter().partition(|result| rolled.extremum(result.0).is_some());
+        let earlier = |offset: usize| {
+            let column = rolled.rules[offset].iter().find_map(|rule| match *rule {
+                Rule::Column(column) => Some(&rolled.columns[column as usize]),
+                _ => None,
+            });
+            column.filter(|column| column.holds_slots)
+        };
+        let computed = extrema.iter().filter(|result| earlier(result.0).is_none());
+        results.extend(computed.map(|&(offset, _)| (offset, Reader::Scalar)));
         // A kernel treats all its results alike, so each kind has its own.
         let kinds: [&[Reader]; 3] =
             [&[Reader::Guard], &[Reader::Output, Reader::Block, Reader::Scalar], &[Reader::Total]];
         for kind in kinds {
             let is_wanted =
-                |result: &(usize, _, _)| kind.contains(&result.1) && stored[result.0].is_none();
-            let results: Vec<_> = results.iter().copied().filter(is_wanted).collect();
-            let Some(&(_, reader, first)) = results.first() else { continue };
-            let offsets = results.iter().map(|result| result.0);
-            let needed = ancestors(rolled, offsets, |offset| stored[offset].is_none(), false);
+                |result: &&(usize, _)| kind.contains(&result.1) && stored[result.0].is_none();
+            let (offsets, readers): (Vec<_>, Vec<_>) =
+                results.iter().filter(is_wanted).copied().unzip();
+            let Some(first) = offsets.first() else { continue };
+            let needed = ancestors(
+                rolled,
+                offsets.iter().copied(),
+                |offset| stored[offset].is_none(),
+                false,
+            );
             let (body, positions) = body_of(rolled, &needed, &stored, self.tables);
             let batch = batch(body);
             let (mut layout, leaves) = self.lay_out(&batch);
-            let (adds, slope) = (reader == Reader::Total, |slot: usize| slopes.get(&(slot as u32)));
-            let seed = match slope(first) {
-                Some(shared)
-                    if adds && results.iter().all(|result| slope(result.2) == Some(shared)) =>
-                {
+            let seed = match slopes.get(first) {
+                Some(shared) if offsets.iter().all(|offset| slopes.get(offset) == Some(shared)) => {
                     Seed::Fixed(shared.to_bits())
                 }
-                _ if results.iter().all(|result| result.1 == Reader::Output) => Seed::Weights,
+                _ if readers.iter().all(|&reader| reader == Reader::Output) => Seed::Weights,
                 _ => Seed::Late,
             };
-            let port = |&(offset, _, slot): &(usize, Reader, usize)| {
-                let port = if adds {
-                    layout.add_uniform(self.new_sum(slot as u32, 0.0))
-                } else {
-                    layout.add_run(self.new_run(slot as u32..(slot + rolled.rows) as u32))
-                };
-                (positions[offset], port)
+            let (adds, mut starts) = (kind == [Reader::Total], Vec::new());
+            let port = |&offset: &usize| {
+                let slot = if adds { self.new_slot() } else { self.new_slots(rolled.rows) };
+                firsts[offset] = (slot, u32::from(!adds));
+                starts.extend(adds.then(|| Link { term: handed(offset), sum: slot, factor: 1.0 }));
+                (
+                    positions[offset],
+                    if adds { layout.add_uniform(slot) } else { layout.add_run(slot) },
+                )
             };
-            let (results, nodes) = (results.iter().map(port).collect(), batch.body.nodes);
+            let (results, nodes) = (offsets.iter().map(port).collect(), batch.body.nodes);
             let kernel = self
                 .kernel(Routine { nodes, leaves, twins: Vec::new(), results, adds, seed }, layout);
             self.plan.census.kernels += 1;
+            self.plan.sums.extend(starts.iter().map(|link| (link.sum, 0.0)));
             self.plan.stages.push(Stage::Kernel(kernel));
+            self.plan.stages.extend(adds.then_some(Stage::Links(starts)));
+        }
+        for (offset, _) in extrema {
+            let term = |row: usize| {
+                earlier(offset).map_or(firsts[offset].0 + row as u32, |column| {
+                    column.entries[row].to_bits() as u32
+                })
+            };
+            let mut operands = Operands::default();
+            (0..rolled.rows)
+                .rev()
+                .map(term)
+                .chain([handed(offset)])
+                .for_each(|slot| operands.push(Ok(slot)));
+            let (slot, is_max) = (self.new_slot(), rolled.extremum(offset) == Some(Binary::Max));
+            self.plan.stages.push(Stage::Extremum(Extremum {
+                operands,
+                is_max,
+                slot: slot as usize,
+            }));
+            firsts[offset] = (slot, 0);
         }
         let census = &mut self.plan.census;
         let is_parallel = stored.iter().all(Option::is_none);
         *if is_parallel { &mut census.in_kernels } else { &mut census.in_recurrences } +=
             rolled.len();
+        firsts
     }
 
     /// Adds the stage for what the rows must compute in order, if anything, and returns what it stores.
     fn rolled_recurrence<'a>(
         &mut self,
-        Loop { rolled, results, initial, .. }: &Loop,
+        Loop { rolled, results }: &Loop,
+        handed: impl Fn(usize) -> u32,
         batch: impl Fn(Body) -> Batch<'a>,
     ) -> Box<Stored> {
         let mut stored: Box<Stored> = vec![None; rolled.step.len()].into();
@@ -76,15 +128,8 @@ impl Builder<'_> {
         }
         let starts: Vec<u32> = offsets.iter().map(|_| self.new_slots(rolled.rows)).collect();
         for (&offset, &start) in offsets.iter().zip(&starts) {
-            let handed = rolled.state.binary_search(&offset).ok().map(|index| initial[index]);
-            stored[offset] = Some((start, handed.map(|slot| self.slot_of[slot as usize])));
-        }
-        for &(offset, reader, slot) in results {
-            if let Some((start, _)) = stored[offset] {
-                let rows = if reader == Reader::Last { 1 } else { rolled.rows };
-                let new = start + (rolled.rows - rows) as u32..;
-                self.slot_of[slot..][..rows].iter_mut().zip(new).for_each(|(old, new)| *old = new);
-            }
+            let is_state = rolled.state.binary_search(&offset).is_ok();
+            stored[offset] = Some((start, is_state.then(|| handed(offset))));
         }
         let needed = ancestors(rolled, offsets.iter().copied(), |_| true, false);
         let (body, positions) = body_of(rolled, &needed, &stored, self.tables);
@@ -100,7 +145,7 @@ impl Builder<'_> {
 }
 
 /// The offset that an operand is at, if it is in the loop, and whether that is in the row before.
-fn operand(rolled: &Rolled, offset: usize, side: usize) -> Option<(usize, bool)> {
+pub(super) fn operand(rolled: &Rolled, offset: usize, side: usize) -> Option<(usize, bool)> {
     let Rolled { start, step, rules, .. } = rolled;
     (rules[offset][side] == Rule::Inside).then(|| {
         let shifted = step[offset].field(side) as usize + step.len() - start;
@@ -110,7 +155,7 @@ fn operand(rolled: &Rolled, offset: usize, side: usize) -> Option<(usize, bool)>
 
 /// Marks these offsets and all that they are computed from, as far as that passes the test. The
 /// search stays in one row, unless it is to go `across` them.
-fn ancestors(
+pub(super) fn ancestors(
     rolled: &Rolled,
     offsets: impl Iterator<Item = usize>,
     test: impl Fn(usize) -> bool,
@@ -130,7 +175,7 @@ fn ancestors(
 
 /// The results of a loop's recurrence, in order: the state that is needed, what is read in the last
 /// row, and for a wide state what the other results would have to compute again.
-fn stored_offsets(rolled: &Rolled, results: &[(usize, Reader, usize)]) -> Vec<usize> {
+fn stored_offsets(rolled: &Rolled, results: &[(usize, Reader)]) -> Vec<usize> {
     if rolled.state.is_empty() {
         return Vec::new();
     }
@@ -174,7 +219,10 @@ fn body_of(rolled: &Rolled, needed: &[bool], stored: &Stored, tables: &Tables) -
                 {
                     Source::Run { start, first: first.filter(|_| before) }
                 }
-                // Each lane's sum starts from nothing.
+                // Each lane's sum starts from nothing, which for `max` and `min` is NaN.
+                (Rule::Inside, _) if rolled.extremum(offset).is_some() => {
+                    Source::Constant(f64::NAN.to_bits())
+                }
                 (Rule::Inside, _) => Source::Constant(0),
                 (Rule::Fixed, true) => Source::Fixed(step[offset].field(side) as u32),
                 (Rule::Fixed, false) => Source::Constant(node.second),
@@ -189,6 +237,11 @@ fn body_of(rolled: &Rolled, needed: &[bool], stored: &Stored, tables: &Tables) -
             Source::Slot(entry) | Source::Number(entry) => *source = sources[*entry],
             Source::Coefficient { entry, .. } if let Source::Number(column) = sources[*entry] => {
                 *entry = column
+            }
+            Source::Coefficient { entry, index, .. }
+                if let Source::Constant(from) = sources[*entry] =>
+            {
+                *source = Source::Constant(tables.coefficients[from as usize + *index].to_bits())
             }
             _ => {}
         }

@@ -6,103 +6,79 @@
 
 use super::NONE;
 use super::body::{Body, Source, are_entries};
-use super::builder::{Batch, Builder, Entries};
+use super::builder::{Batch, Builder, Entries, Unfinished};
 use super::extrema::gather_extrema;
 use super::fragments::{Fragments, Role};
 use super::groups::{Group, wide_groups};
 use super::period::Sequence;
 use super::usage::{FEWEST_REPEATS, Sums, Usage, for_each_fixed_slope};
-use crate::digest::{Digest, FastMap};
-use crate::plan::{Census, Link, Plan, Routine, Seed, Stage};
+use crate::digest::FastMap;
+use crate::plan::{Link, Routine, Seed, Stage};
 use crate::primitives::Unary;
-use crate::simd::{LANES, Level};
-use crate::tape::{Call, Compound, Guard, Node, Op, Tables, Tape};
+use crate::tape::{Call, Node, Op, Tape};
 
 /// A sum this long is split after all, if it turns out to be part of no lane.
 const LONG_SUM: u32 = 48;
+const HUGE_LANE: usize = 1024;
 
-impl Plan {
-    /// `source` is the tape's fingerprint. With `scalar`, the one output's adjoint is always 1.
-    pub fn new(mut tape: Tape, source: Digest, scalar: bool, level: Level) -> Self {
-        let Usage { mut uses, needs_care, has_extrema } = Usage::new(&tape);
-        if has_extrema && !needs_care && gather_extrema(&mut tape, &uses) {
-            uses = Usage::new(&tape).uses;
-        }
-        let mut ranks = vec![0; tape.nodes.len()];
-        let (fragments, groups, places) = cut(&tape, &uses, &mut ranks);
-        let slopes = if scalar {
-            fixed_slopes(&tape, &uses, &fragments, &places)
-        } else {
-            FastMap::default()
-        };
-        let is_live = |call: &Call| fragments.owner[call.outputs.start] != NONE;
-        let calls = tape.calls.drain(..).map(|call| Some(call).filter(is_live)).collect();
-        let plan = Self {
-            level,
-            source,
-            inputs: tape.inputs,
-            outputs: Vec::new(),
-            outputs_adjoin: false,
-            guards: Vec::new(),
-            calls,
-            census: Census::default(),
-            slots: tape.inputs,
-            stages: Vec::new(),
-            routines: Vec::new(),
-            tables: Tables { primitives: tape.tables.primitives.clone(), ..Tables::default() },
-            sums: Vec::new(),
-            needs_care,
-        };
-        let table = std::mem::take(&mut tape.values);
-        let Sorted { bodies, table, levels } =
-            sort(&tape, &fragments, &groups, &places, table, &mut ranks);
-
-        // The owners have served, and their memory becomes the map of slots.
-        let Fragments { list, owner } = fragments;
-        let mut builder = Builder::new(plan, &tape.tables, owner);
-        for (fragment, place) in list.iter().zip(&places) {
-            if let (Role::Sum { constant }, Place::Accumulated) = (fragment.role, place) {
-                builder.new_sum(fragment.root, constant);
-            }
-        }
-        let mut kernels = groups.iter().zip(bodies).peekable();
-        let mut rows = &table[..];
-        for Tier { depth, narrow, odd_terms } in levels {
-            add_narrow(&mut builder, &tape, &narrow, &uses, &mut ranks, &slopes);
-            let link = |&term: &u32| {
-                let fragment = &list[term as usize];
-                let Role::Term { sum, negated } = fragment.role else { return None };
-                let [term, sum] = [fragment.root, list[sum as usize].root]
-                    .map(|slot| builder.slot_of[slot as usize]);
-                Some(Link { term, sum, factor: if negated { -1.0 } else { 1.0 } })
-            };
-            let links: Vec<Link> = odd_terms.iter().filter_map(link).collect();
-            builder.plan.stages.extend((!links.is_empty()).then_some(Stage::Links(links)));
-            while let Some((group, body)) = kernels.next_if(|(group, _)| group.depth == depth) {
-                let lanes = group.members.len();
-                let table = rows.split_off(..lanes * body.width).unwrap_or_default();
-                add_kernel(
-                    &mut builder,
-                    Batch { body, entries: Entries::Rows(table), lanes },
-                    group,
-                    &list,
-                    &uses,
-                    &slopes,
-                );
-            }
-        }
-
-        let renumber = |slot: u32| builder.slot_of[slot as usize];
-        builder.plan.outputs = tape.outputs.iter().map(|&slot| renumber(slot)).collect();
-        builder.plan.outputs_adjoin = tape.outputs.len() >= LANES
-            && builder.plan.outputs.is_sorted_by(|&slot, &next| slot + 1 == next);
-        builder.plan.guards = tape
-            .guards
-            .iter()
-            .map(|guard| Guard { slot: renumber(guard.slot), ..*guard })
-            .collect();
-        builder.finish().take_coefficients(tape.tables.coefficients)
+/// Appends the stages of a tape whose inputs have these slots in the plan, and returns the plan's
+/// slot for each of its own that is read later. The function has a constant slope in those of `slopes`.
+pub(super) fn add_stages(
+    plan: &mut Unfinished,
+    tape: &mut Tape,
+    Usage { mut uses, codes }: Usage,
+    inputs: impl Iterator<Item = u32>,
+    slopes: Vec<(usize, f64)>,
+) -> Vec<u32> {
+    if codes.have_extrema() && !plan.plan.needs_care && gather_extrema(tape, &uses) {
+        uses = Usage::new(tape).uses;
     }
+    let mut ranks = vec![0; tape.nodes.len()];
+    let (fragments, groups, places) = cut(tape, &uses, &mut plan.split_lengths, &mut ranks);
+    let slopes = fixed_slopes(tape, &uses, &fragments, &places, slopes);
+    let is_live = |call: &Call| fragments.owner[call.outputs.start] != NONE;
+    let first_call = plan.plan.calls.len();
+    plan.plan.calls.extend(tape.calls.drain(..).map(|call| Some(call).filter(is_live)));
+    let table = std::mem::take(&mut tape.values);
+    let Sorted { bodies, table, levels } =
+        sort(tape, &fragments, &groups, &places, table, &mut ranks);
+
+    // The owners have served, and their memory becomes the map of slots.
+    let Fragments { list, mut owner } = fragments;
+    owner[..tape.inputs].iter_mut().zip(inputs).for_each(|(slot, input)| *slot = input);
+    let mut builder = Builder::new(plan, &tape.tables, owner);
+    for (fragment, place) in list.iter().zip(&places) {
+        if let (Role::Sum { constant }, Place::Accumulated) = (fragment.role, place) {
+            builder.new_sum(fragment.root, constant);
+        }
+    }
+    let mut kernels = groups.iter().zip(bodies).peekable();
+    let mut rows = &table[..];
+    for Tier { depth, narrow, odd_terms } in levels {
+        add_narrow(&mut builder, tape, &narrow, &uses, &mut ranks, first_call);
+        let link = |&term: &u32| {
+            let fragment = &list[term as usize];
+            let Role::Term { sum, negated } = fragment.role else { return None };
+            let [term, sum] =
+                [fragment.root, list[sum as usize].root].map(|slot| builder.slot_of[slot as usize]);
+            Some(Link { term, sum, factor: if negated { -1.0 } else { 1.0 } })
+        };
+        let links: Vec<Link> = odd_terms.iter().filter_map(link).collect();
+        builder.plan.stages.extend((!links.is_empty()).then_some(Stage::Links(links)));
+        while let Some((group, body)) = kernels.next_if(|(group, _)| group.depth == depth) {
+            let lanes = group.members.len();
+            let table = rows.split_off(..lanes * body.width).unwrap_or_default();
+            add_kernel(
+                &mut builder,
+                Batch { body, entries: Entries::Rows(table), lanes },
+                group,
+                &list,
+                &uses,
+                &slopes,
+            );
+        }
+    }
+    builder.slot_of
 }
 
 /// Where a fragment goes.
@@ -117,8 +93,14 @@ enum Place {
     Accumulated,
 }
 
-fn cut(tape: &Tape, uses: &[u32], scratch: &mut [u32]) -> (Fragments, Vec<Group>, Vec<Place>) {
+fn cut(
+    tape: &Tape,
+    uses: &[u32],
+    split: &mut Vec<u32>,
+    scratch: &mut [u32],
+) -> (Fragments, Vec<Group>, Vec<Place>) {
     let mut sums = Sums::new(tape, uses);
+    split.iter().for_each(|&length| sums.force(length));
     let (mut may_unnest, mut may_retry) = (true, true);
     loop {
         let fragments = Fragments::new(tape, uses, &sums);
@@ -150,6 +132,24 @@ fn cut(tape: &Tape, uses: &[u32], scratch: &mut [u32]) -> (Fragments, Vec<Group>
             outer.into_iter().for_each(|slot| sums.force_one(slot));
             continue;
         }
+        // Where lanes are huge and few, each that is unlike the others leaves much to run one by one.
+        let sizes = || {
+            fragments
+                .list
+                .iter()
+                .zip(&places)
+                .map(|(fragment, &place)| (fragment.size as usize, place))
+        };
+        let narrow: usize = sizes().filter(|at| at.1 == Place::Narrow).map(|at| at.0).sum();
+        let huge: usize =
+            sizes().filter(|at| at.1 != Place::Narrow && at.0 >= HUGE_LANE).map(|at| at.0).sum();
+        if (huge / 64..huge).contains(&narrow)
+            && let Some(length) = sums.longest_whole()
+        {
+            sums.force(length);
+            split.push(length);
+            continue;
+        }
         // As in a time-stepped grid with a sum at each step.
         let lengths: Vec<u32> =
             stranded(LONG_SUM).into_iter().map(|slot| sums.length(slot)).collect();
@@ -167,18 +167,14 @@ fn fixed_slopes(
     uses: &[u32],
     fragments: &Fragments,
     places: &[Place],
+    known: Vec<(usize, f64)>,
 ) -> FastMap<u32, f64> {
     let mut slopes = FastMap::default();
-    let sums = places.iter().filter(|&&place| place == Place::Accumulated).count()
-        + tape.loops.iter().map(|found| found.results.len()).sum::<usize>();
-    for_each_fixed_slope(tape, uses, |slot, slope| {
+    let sums = places.iter().filter(|&&place| place == Place::Accumulated).count();
+    for_each_fixed_slope(&tape.nodes, 0, uses, known, |slot, slope| {
         let owner = fragments.owner[slot];
-        let (node, is_sum) =
-            (&tape.nodes[slot], owner != NONE && places[owner as usize] == Place::Accumulated);
-        if is_sum && fragments.list[owner as usize].root as usize == slot
-            || node.op() == Op::Block
-                && matches!(tape.compound(node, tape.calls.len()), Compound::Loop(_))
-        {
+        let is_sum = owner != NONE && places[owner as usize] == Place::Accumulated;
+        if is_sum && fragments.list[owner as usize].root as usize == slot {
             slopes.insert(slot as u32, slope);
         }
         slopes.len() < sums
@@ -319,7 +315,7 @@ fn add_narrow(
     slots: &[u32],
     uses: &[u32],
     ranks: &mut [u32],
-    slopes: &FastMap<u32, f64>,
+    first_call: usize,
 ) {
     let nodes = &tape.nodes[..];
     let block = |slot: &u32| Some(nodes[*slot as usize]).filter(|node| node.op() == Op::Block);
@@ -332,11 +328,11 @@ fn add_narrow(
             uses,
             ranks,
         );
-        match last.map(|node| tape.compound(&node, builder.plan.calls.len())) {
-            Some(Compound::Call(index)) => builder.block(index),
-            Some(Compound::Loop(found)) => builder.rolled(found, slopes),
-            Some(Compound::Extremum(found)) => builder.extremum(found),
-            None => {}
+        if let Some(index) = last.map(|node| first_call + node.first as usize) {
+            match index.checked_sub(builder.plan.calls.len()) {
+                None => builder.block(index),
+                Some(index) => builder.extremum(&tape.extrema[index]),
+            }
         }
     }
 }

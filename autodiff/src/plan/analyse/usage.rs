@@ -1,11 +1,11 @@
 //! How often each node is used, and which nodes end long sums.
 
 use crate::primitives::{Binary, Unary};
-use crate::tape::{Form, Node, Op, Tape};
+use crate::tape::{Form, Node, Op, Tables, Tape};
 
 /// Counted for a node that a guard, a dot product or a block reads, so that it passes no test for few uses.
 const PINNED: u32 = 1 << 30;
-/// Shorter sums are never worth a kernel.
+/// Shorter sums are seldom worth a kernel.
 const SHORTEST_SPLIT: u32 = 7;
 /// A sum that recurs less often than this is no part of a lane.
 pub(super) const FEWEST_REPEATS: u32 = 16;
@@ -13,9 +13,7 @@ pub(super) const FEWEST_REPEATS: u32 = 16;
 pub(crate) struct Usage {
     /// The uses of each node on the way to an output or a guard.
     pub uses: Vec<u32>,
-    /// Whether fusing or reordering operations could change more than the last digits.
-    pub needs_care: bool,
-    pub has_extrema: bool,
+    pub codes: Codes,
 }
 
 impl Usage {
@@ -23,51 +21,95 @@ impl Usage {
         let mut uses = vec![0_u32; tape.nodes.len()];
         tape.outputs.iter().for_each(|&slot| uses[slot as usize] += 1);
         tape.guards.iter().for_each(|guard| uses[guard.slot as usize] |= PINNED);
-        let mut list_is_pinned = vec![false; tape.tables.lists.len()];
-        let mut is_used = [false; 256];
-        for (slot, node) in tape.nodes.iter().enumerate().rev() {
-            if node.code() == Op::Block.code() && node.second == 0 {
-                let (operands, outputs) = tape.wiring(node);
-                if uses[outputs].iter().any(|&uses| uses > 0) {
-                    operands.slots().for_each(|operand| uses[operand] |= PINNED);
-                }
-            }
-            if uses[slot] == 0 {
-                continue;
-            }
-            is_used[usize::from(node.code())] = true;
-            if node.code() != Op::Dot.code() {
-                node.for_each_operand(&tape.tables, |operand| uses[operand] += 1);
-            } else if !std::mem::replace(&mut list_is_pinned[node.first as usize], true) {
-                node.for_each_operand(&tape.tables, |operand| uses[operand] |= PINNED);
-            }
-        }
-        let rolled = tape.loops.iter().flat_map(|found| &found.rolled.step);
-        rolled.for_each(|node| is_used[usize::from(node.code())] = true);
-        let is_used = |op: Op| is_used[usize::from(op.code())];
-        let has_extrema =
-            [Binary::Max, Binary::Min].into_iter().any(|op| is_used(Op::Binary(op, Form::Both)));
-        Self { uses, needs_care: needs_care(is_used), has_extrema }
+        let codes = count_uses(tape, &tape.nodes, 0, &mut uses, |_, _| {});
+        Self { uses, codes }
     }
 }
 
-fn needs_care(is_used: impl Fn(Op) -> bool) -> bool {
-    use Binary::*;
-    use Unary::{Ceil, Floor, Fract, Round, RoundTiesEven, Signum, Trunc};
-    let has = |&op: &Binary| {
-        [Form::Both, Form::Left, Form::Right].into_iter().any(|form| is_used(Op::Binary(op, form)))
-    };
-    // These jump at round numbers or at zero's sign, just where users evaluate them.
-    let jumps = [Ceil, Floor, Fract, Round, RoundTiesEven, Signum, Trunc]
-        .into_iter()
-        .any(|op| is_used(Op::Unary(op)))
-        || [Rem, RemEuclid, DivEuclid, Copysign, Atan2].iter().any(has);
-    // A fast `Chain` may give NaN, which must reach the result to be noticed.
-    let hides_nan = Binary::ALL
-        .iter()
-        .filter(|op| !matches!(op, Add | Sub | Mul | Div | Chain | Powi))
-        .any(has);
-    jumps || (hides_nan && has(&Chain))
+/// Adds the uses by these nodes, which fill the tape's slots from `start`, to those that they have
+/// from beyond. `earlier` is told of each use of a slot before them, and whether that pins it.
+#[inline(always)]
+pub(super) fn count_uses(
+    tape: &Tape,
+    nodes: &[Node],
+    start: usize,
+    uses: &mut [u32],
+    mut earlier: impl FnMut(usize, bool),
+) -> Codes {
+    let mut read =
+        |uses: &mut [u32], slot: usize, pins: bool| match uses.get_mut(slot.wrapping_sub(start)) {
+            Some(uses) if pins => *uses |= PINNED,
+            Some(uses) => *uses += 1,
+            None => earlier(slot, pins),
+        };
+    let (mut list_is_pinned, mut codes) = (vec![false; tape.tables.lists.len()], Codes::default());
+    for (index, node) in nodes.iter().enumerate().rev() {
+        if node.code() == Op::Block.code() && node.second == 0 {
+            let (operands, outputs) = tape.wiring(node);
+            if uses[index..][..outputs.len()].iter().any(|&uses| uses > 0) {
+                operands.slots().for_each(|operand| read(uses, operand, true));
+            }
+        }
+        if uses[index] == 0 {
+            continue;
+        }
+        codes.note(node);
+        if node.code() != Op::Dot.code() {
+            node.for_each_operand(&tape.tables, |operand| read(uses, operand, false));
+        } else if !std::mem::replace(&mut list_is_pinned[node.first as usize], true) {
+            node.for_each_operand(&tape.tables, |operand| read(uses, operand, true));
+        }
+    }
+    codes
+}
+
+/// Which operations are in use.
+pub(crate) struct Codes([bool; 256]);
+
+impl Default for Codes {
+    fn default() -> Self {
+        Self([false; 256])
+    }
+}
+
+impl Codes {
+    #[inline(always)]
+    pub(super) fn note(&mut self, node: &Node) {
+        self.0[usize::from(node.code())] = true;
+    }
+
+    pub(super) fn add(&mut self, others: &Self) {
+        self.0.iter_mut().zip(others.0).for_each(|(own, other)| *own |= other);
+    }
+
+    pub(super) fn have_extrema(&self) -> bool {
+        [Binary::Max, Binary::Min]
+            .into_iter()
+            .any(|op| self.0[usize::from(Op::Binary(op, Form::Both).code())])
+    }
+
+    /// Whether fusing or reordering them could change more than the last digits.
+    pub fn need_care(&self) -> bool {
+        let is_used = |op: Op| self.0[usize::from(op.code())];
+        use Binary::*;
+        use Unary::{Ceil, Floor, Fract, Round, RoundTiesEven, Signum, Trunc};
+        let has = |&op: &Binary| {
+            [Form::Both, Form::Left, Form::Right]
+                .into_iter()
+                .any(|form| is_used(Op::Binary(op, form)))
+        };
+        // These jump at round numbers or at zero's sign, just where users evaluate them.
+        let jumps = [Ceil, Floor, Fract, Round, RoundTiesEven, Signum, Trunc]
+            .into_iter()
+            .any(|op| is_used(Op::Unary(op)))
+            || [Rem, RemEuclid, DivEuclid, Copysign, Atan2].iter().any(has);
+        // A fast `Chain` may give NaN, which must reach the result to be noticed.
+        let hides_nan = Binary::ALL
+            .iter()
+            .filter(|op| !matches!(op, Add | Sub | Mul | Div | Chain | Powi))
+            .any(has);
+        jumps || (hides_nan && has(&Chain))
+    }
 }
 
 /// Chains of additions whose partial sums nothing else reads.
@@ -76,6 +118,8 @@ pub(super) struct Sums {
     lengths: Vec<u32>,
     /// How many chains have each length.
     counts: Vec<u32>,
+    /// No shorter one is split.
+    shortest: u32,
 }
 
 /// Marks a length that a longer chain goes on from.
@@ -85,7 +129,11 @@ const FORCED: u32 = CONTINUED - 1;
 
 impl Sums {
     pub fn new(tape: &Tape, uses: &[u32]) -> Self {
-        let mut sums = Self { lengths: vec![0; tape.nodes.len()], counts: Vec::new() };
+        let mut sums = Self {
+            lengths: vec![0; tape.nodes.len()],
+            counts: Vec::new(),
+            shortest: SHORTEST_SPLIT,
+        };
         for (slot, node) in tape.nodes.iter().enumerate().skip(tape.inputs) {
             let may_follow_second = match node.op() {
                 Op::Binary(Binary::Add, form) => form == Form::Both,
@@ -119,9 +167,10 @@ impl Sums {
     #[inline]
     pub fn splits(&self, slot: usize) -> bool {
         let length = self.lengths[slot];
-        (SHORTEST_SPLIT..CONTINUED).contains(&length)
+        (self.shortest..CONTINUED).contains(&length)
             && (length == FORCED
-                || self.counts[length as usize - 1] < (length / 4).max(FEWEST_REPEATS))
+                || self.counts[length as usize - 1]
+                    < if length < SHORTEST_SPLIT { 1 } else { (length / 4).max(FEWEST_REPEATS) })
     }
 
     /// The ends of the sums that are at least this long and stay whole.
@@ -138,6 +187,12 @@ impl Sums {
         self.lengths[slot]
     }
 
+    /// The greatest length of the sums that stay whole.
+    pub fn longest_whole(&self) -> Option<u32> {
+        (2..=self.counts.len() as u32)
+            .rfind(|&length| self.counts[length as usize - 1] >= (length / 4).max(FEWEST_REPEATS))
+    }
+
     /// Splits the sum that ends here.
     pub fn force_one(&mut self, slot: usize) {
         self.lengths[slot] = FORCED;
@@ -145,7 +200,8 @@ impl Sums {
 
     /// Splits every sum of this length from now on.
     pub fn force(&mut self, length: u32) {
-        self.counts[length as usize - 1] = 0;
+        self.counts.get_mut(length as usize - 1).into_iter().for_each(|count| *count = 0);
+        self.shortest = self.shortest.min(length);
     }
 
     /// Whether this operand is the partial sum that an addition continues.
@@ -155,25 +211,27 @@ impl Sums {
     }
 }
 
-/// Visits each node that the one output depends on with a constant slope, for
-/// as long as `visit` returns true.
+/// From slots in which the output has a constant slope, visits all in which it has one through them
+/// alone, for as long as `visit` returns true. The nodes fill the slots from `start`. Each earlier
+/// slot that is reached is visited, whatever its other uses.
 pub(super) fn for_each_fixed_slope(
-    tape: &Tape,
+    nodes: &[Node],
+    start: usize,
     uses: &[u32],
+    mut pending: Vec<(usize, f64)>,
     mut visit: impl FnMut(usize, f64) -> bool,
 ) {
-    let mut pending = vec![(tape.outputs[0] as usize, 1.0)];
     while let Some((slot, slope)) = pending.pop() {
-        if uses[slot] != 1 || !f64::is_normal(slope) {
-            continue;
-        }
         if !visit(slot, slope) {
             return;
         }
-        let node: &Node = &tape.nodes[slot];
-        if node.is_affine() && node.op() != Op::Dot {
-            tape.sweep().slopes(node, slot, &tape.values[..], |operand, local: f64| {
-                pending.push((operand, slope * local))
+        if let Some(node) = nodes.get(slot.wrapping_sub(start)).filter(|node| node.op() != Op::Dot)
+        {
+            node.for_each_constant_slope(&Tables::default(), |operand, local| {
+                let is_alone = uses.get(operand.wrapping_sub(start)).is_none_or(|&uses| uses == 1);
+                pending.extend(
+                    (is_alone && f64::is_normal(slope * local)).then_some((operand, slope * local)),
+                );
             });
         }
     }

@@ -175,6 +175,43 @@ impl Graph {
         uses
     }
 
+    /// The same sinks, which are linear in the adjoints and tangents, with each a·(b·v) made (a·b)·v
+    /// if v is such a number and b·v has no other use.
+    pub fn with_factors_joined(&self, sinks: &mut [Sink]) -> Self {
+        let uses = self.count_uses(sinks.iter().map(|sink| sink.node), |_| true);
+        let mut new = Self {
+            primitives: self.primitives.clone(),
+            twins: self.twins.clone(),
+            ..Self::default()
+        };
+        let (mut ids, mut is_linear) = (Vec::<Id>::new(), Vec::<bool>::new());
+        // For each product of such a number, the other factor and then that number.
+        let mut factors: Vec<Option<[Id; 2]>> = Vec::new();
+        for &expr in &self.exprs {
+            let id = |old: Id| ids[old as usize];
+            let product = match expr {
+                Expr::Zip(Binary::Mul, a, b) if is_linear[a as usize] != is_linear[b as usize] => {
+                    let (a, v) = if is_linear[b as usize] { (a, b) } else { (b, a) };
+                    let inner = factors[v as usize].filter(|_| uses[v as usize] == 1);
+                    Some(inner.map_or([id(a), id(v)], |[b, v]| [new.zip(Binary::Mul, id(a), b), v]))
+                }
+                _ => None,
+            };
+            let own = match (product, expr) {
+                (Some([a, v]), _) => new.zip(Binary::Mul, a, v),
+                (_, Expr::Read(..)) => new.intern(expr),
+                (_, Expr::Map(f, a)) => new.intern(Expr::Map(f, id(a))),
+                (_, Expr::Zip(op, a, b)) => new.zip(op, id(a), id(b)),
+            };
+            let is_seed = matches!(expr, Expr::Read(_, plane) if plane != Plane::Value);
+            is_linear.push(is_seed || expr.operands().any(|operand| is_linear[operand as usize]));
+            factors.push(product);
+            ids.push(own);
+        }
+        sinks.iter_mut().for_each(|sink| sink.node = ids[sink.node as usize]);
+        new
+    }
+
     /// Which expressions depend on the direction.
     pub fn directed(&self) -> Vec<bool> {
         let mut directed = Vec::with_capacity(self.exprs.len());

@@ -17,7 +17,10 @@ const SHORTEST_DOT: usize = 4;
 
 /// For [`Task::Carry`]. `main` spills what the sequential program reads.
 pub(super) fn compile(routine: &Routine, tables: &Tables, plane: Plane, careful: bool) -> Compiled {
-    let (mut graph, sinks) = derive::derive(routine, tables, Task::Carry(plane), careful);
+    let (mut graph, mut sinks) = derive::derive(routine, tables, Task::Carry(plane), careful);
+    if plane != Plane::Value && !careful {
+        graph = graph.with_factors_joined(&mut sinks);
+    }
     let ends: Vec<Id> = sinks.iter().map(|sink| graph.scaled(sink.factor, sink.node)).collect();
     let negatives = negate_scalars(&mut graph);
     let constants = [1.0, -0.0, -1.0].map(|number| graph.constant(number));

@@ -4,6 +4,7 @@
 //! are entries of the matrix, and one sweep gives them all.
 
 use super::Replayer;
+use super::linearized::{Linearized, MOST_SWEPT};
 use crate::plan::compile::{Task, curved_pairs, sloped_pairs};
 use crate::plan::{Kernel, Leaf, Origin, Seed, Stage};
 use crate::request::Request;
@@ -15,8 +16,6 @@ use crate::{Context, Error, SparseMatrix};
 const NOWHERE: u32 = u32::MAX;
 /// A lane's second derivatives take a sweep for each of its variables to compile.
 const MOST_VARIABLES: usize = 16;
-/// Its slopes take one for each of its results, which may cover this many operations in all.
-const MOST_SWEPT: usize = 1 << 20;
 /// With more lanes than this adding to each entry, a few products are cheaper.
 const MOST_OVERLAP: usize = 8;
 
@@ -104,8 +103,13 @@ impl Replayer {
         Some((row_of, pairs))
     }
 
-    /// The Jacobian's pattern, if the lanes give all its entries and those are at most `most`.
+    /// The Jacobian's pattern, if the plan shows it and it has at most `most` entries.
     pub fn jacobian_pattern(&self, most: usize) -> Option<SparseMatrix> {
+        self.pattern_of_lanes(most).or_else(|| Linearized::new(&self.plan)?.pattern(most))
+    }
+
+    /// Where the lanes give all the entries, no slot needs a set of inputs.
+    fn pattern_of_lanes(&self, most: usize) -> Option<SparseMatrix> {
         let (plan, (row_of, pairs)) = (&self.plan, self.lanes_as_rows()?);
         // For each row: its lane's layout, the lane, and its variables.
         let mut rows = vec![None; plan.outputs.len()];

@@ -1,10 +1,13 @@
 //! Running a plan.
 
+mod elimination;
+mod linearized;
 mod matrix;
 mod recurrence;
 mod rows;
 mod worker;
 
+pub(crate) use elimination::Elimination;
 pub(crate) use matrix::EntryMap;
 pub(crate) use rows::RowMap;
 use worker::Worker;

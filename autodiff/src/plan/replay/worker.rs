@@ -41,8 +41,11 @@ pub(super) struct Spill {
 
 impl Worker {
     pub fn new(plan: &Plan) -> Self {
+        let mut memory = Memory::new(plan.slots);
+        let values = memory.plane(Plane::Value);
+        plan.constants.iter().for_each(|&(slot, number)| values[slot as usize] = number);
         Self {
-            memory: Memory::new(plan.slots),
+            memory,
             context: Context::DEFAULT,
             careful: false,
             is_at_recording: false,

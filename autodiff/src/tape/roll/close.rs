@@ -1,10 +1,33 @@
-//! Making each rolled loop one operation with many outputs, like a block, or writing it out again.
+//! The end of a recording that has been taken off the tape: which loops stay rolled up.
 
-use std::ops::Range;
+use super::{LARGEST_STATE, LONG, MOST_RECURRENCES, Packed, Rolled, Roller};
+use crate::digest::Digest;
+use crate::tape::{NODE_BYTES, Node, Op, Tape};
 
-use super::{MOST_RECURRENCES, Rolled, Roller};
-use crate::primitives::Binary;
-use crate::tape::{Form, NODE_BYTES, Node, Op, Operands, Tape, Whole};
+/// The most that a packed operation takes, but for a constant of its own.
+const PACKED_BYTES: usize = 12;
+/// The planner needs some 50 bytes an operation, so it takes this share of them at a time.
+const WINDOWS: usize = 16;
+/// With this many operations for each result, a row gains little from being fused with its readers.
+const HEAVY: usize = 32;
+
+/// A recording as the planner takes it, in place of the tape's nodes.
+#[derive(Clone, Debug)]
+pub(crate) struct Pieces {
+    pub list: Vec<Piece>,
+    pub slots: usize,
+    /// The digests of the whole tape.
+    pub fingerprint: Digest,
+    pub path: Digest,
+    pub hides_dependence: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Piece {
+    /// Operations to be planned together. No block has outputs in two windows.
+    Window(Vec<Packed>),
+    Loop(Box<Loop>),
+}
 
 /// What reads an operation of a loop from outside it. Of several, the last here counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,41 +42,41 @@ pub(crate) enum Reader {
     Total,
 }
 
-/// A rolled loop in a closed recording.
 #[derive(Clone, Debug)]
 pub(crate) struct Loop {
     pub rolled: Rolled,
-    /// The offsets that are read, each with its first slot. What is read in all rows has one a row.
-    pub results: Vec<(usize, Reader, usize)>,
-    /// For each offset of the state, the slot that the first row is handed.
-    pub initial: Vec<u32>,
-    pub operands: Operands,
-    pub outputs: Range<usize>,
+    /// The offsets that are read.
+    pub results: Vec<(usize, Reader)>,
 }
 
-/// A loop on its way to one of those two ends.
+/// A loop whose readers are being found.
 struct Closing {
-    /// Its place among the tape's nodes.
-    at: usize,
+    before: Vec<Packed>,
     rolled: Rolled,
     readers: Vec<Option<Reader>>,
     /// Whether each offset is read before the last row.
     is_read_early: Vec<bool>,
     /// Whether something reads a sum before its end, which lanes cannot give.
     is_cumulative: bool,
-    is_kept: bool,
     /// How many of its rows' operations are outputs.
     outputs: usize,
 }
 
 impl Closing {
+    fn new((before, rolled): (Vec<Packed>, Rolled)) -> Self {
+        let (readers, is_read_early) =
+            (vec![None; rolled.step.len()], vec![false; rolled.step.len()]);
+        Self { before, rolled, readers, is_read_early, is_cumulative: false, outputs: 0 }
+    }
+
     fn note(&mut self, slot: usize, reader: Reader) {
         let (Rolled { start, sum_ends, .. }, length) = (&self.rolled, self.rolled.len());
         let (index, period) = (slot - start, sum_ends.len());
-        let known = &mut self.readers[index % period];
+        let offset = (index as u32 % period as u32) as usize;
+        let known = &mut self.readers[offset];
         *known = (*known).max(Some(reader));
-        self.is_read_early[index % period] |= index < length - period;
-        if let Some(end) = sum_ends[index % period] {
+        self.is_read_early[offset] |= index < length - period;
+        if let Some(end) = sum_ends[offset] {
             self.is_cumulative |= index != length - period + end as usize;
             *known = Some(Reader::Total);
         } else {
@@ -61,235 +84,178 @@ impl Closing {
         }
     }
 
+    /// Whether the planner can take it as it is. Layers share their stages, and so their data.
+    fn can_be_kept(&self) -> bool {
+        !(self.is_cumulative
+            || self.rolled.state.len() > LARGEST_STATE && self.rolled.dots().next().is_some())
+    }
+
     /// The planner would fuse a loop with the operations that read its rows, and would leave out
     /// what only some rows need for their outputs. Either replays faster than the loop as it is.
     fn replays_as_fast(&self) -> bool {
-        if !self.rolled.state.is_empty() {
-            return true;
-        }
-        let offsets = self.readers.iter().filter(|&&reader| reader == Some(Reader::Output)).count();
-        !self.readers.contains(&Some(Reader::Scalar)) && self.outputs >= offsets * self.rolled.rows
+        let count = |kind| self.readers.iter().filter(|&&reader| reader == Some(kind)).count();
+        !self.rolled.state.is_empty()
+            || HEAVY * count(Reader::Scalar) <= self.readers.len()
+                && self.outputs >= count(Reader::Output) * self.rolled.rows
     }
-}
 
-/// Where the slots of the recording went.
-#[derive(Default)]
-struct Renumbering(Vec<Moved>);
-
-struct Moved {
-    old: Range<usize>,
-    /// For each offset that is read: its new slot, and 1 if it has one for each row.
-    firsts: Vec<(u32, u32)>,
-    /// The new slot of what follows the loop.
-    next: usize,
-}
-
-impl Renumbering {
-    fn slot(&self, old: usize) -> u32 {
-        let before = self.0.partition_point(|moved| moved.old.start <= old);
-        match before.checked_sub(1).map(|last| &self.0[last]) {
-            None => old as u32,
-            Some(moved) if old >= moved.old.end => (old - moved.old.end + moved.next) as u32,
-            Some(Moved { old: range, firsts, .. }) => {
-                let (index, period) = ((old - range.start) as u32, firsts.len() as u32);
-                let (first, stride) = firsts[(index % period) as usize];
-                first + stride * (index / period)
-            }
-        }
+    fn results(&self) -> Vec<(usize, Reader)> {
+        let result = |(offset, reader): (usize, &Option<Reader>)| {
+            let is_last = !(self.rolled.state.is_empty() || self.is_read_early[offset]);
+            reader.map(|reader| {
+                (offset, if is_last && reader != Reader::Total { Reader::Last } else { reader })
+            })
+        };
+        self.readers.iter().enumerate().filter_map(result).collect()
     }
 }
 
 impl Roller {
-    /// Leaves a tape that has `loops`, or else one that is as if nothing had been rolled up. Says
-    /// whether `room` more bytes were enough.
-    pub fn close(mut self, tape: &mut Tape, room: usize, may_keep: bool) -> bool {
+    /// Leaves a tape that has `pieces`, or else one that is as if nothing had been taken off it.
+    /// Says whether `room` more bytes were enough.
+    pub fn close(mut self, tape: &mut Tape, x: &[f64], room: usize, must_be_whole: bool) -> bool {
         if self.is_open {
             self.extend(tape, room);
-            self.end_loop(tape, room);
+            self.end_loop();
         }
-        if self.fingerprint.nodes == 0 {
+        if self.missing == 0 {
             return true;
         }
-        self.update_fingerprint(tape);
-        let length = tape.nodes.len() + self.missing;
-        let whole = Whole::new(tape, self.fingerprint);
-        let mut loops = readers(self.loops, tape);
-        let fits = |loops: &[Closing]| {
-            let written = loops.iter().filter(|closing| !closing.is_kept);
-            written.map(|closing| closing.rolled.len()).sum::<usize>() <= room / NODE_BYTES
+        let room = room.saturating_add(tape.nodes.len() * NODE_BYTES);
+        self.pack(tape, tape.nodes.len());
+        let (operations, is_crowded) =
+            (self.missing - tape.inputs, self.recurrences > MOST_RECURRENCES);
+        let mut loops: Vec<Closing> = self.loops.drain(..).map(Closing::new).collect();
+        let length = |loops: &[Closing], kept: &[bool], which: bool| -> usize {
+            loops.iter().zip(kept).filter(|at| *at.1 == which).map(|at| at.0.rolled.len()).sum()
         };
-        for closing in &mut loops {
-            let is_crowded =
-                !closing.rolled.state.is_empty() && self.recurrences > MOST_RECURRENCES;
-            closing.is_kept =
-                may_keep && !closing.is_cumulative && !is_crowded && closing.replays_as_fast();
+        // Loops cut the rest into windows, which they must be long enough to make up for.
+        let is_enough = |rolled: usize| 2 * rolled >= operations;
+        let fits = |written: usize| written <= room / PACKED_BYTES;
+        let mut kept = vec![false; loops.len()];
+        let rolled = length(&loops, &kept, false);
+        if !must_be_whole && (is_enough(rolled) || !fits(rolled)) {
+            note_readers(&mut loops, &self.packed, tape);
+            let is_fit = |closing: &Closing| {
+                let is_one_of_many = is_crowded && closing.rolled.is_recurrence();
+                closing.can_be_kept() && !is_one_of_many && closing.replays_as_fast()
+            };
+            kept = loops.iter().map(is_fit).collect();
+            if !is_enough(length(&loops, &kept, true)) {
+                kept.fill(false);
+            }
+            if !fits(length(&loops, &kept, false)) {
+                kept = loops.iter().map(Closing::can_be_kept).collect();
+            }
         }
-        // Unless most is rolled up, planning costs too much to do before it is known to pay.
-        let kept: usize = loops
-            .iter()
-            .filter(|closing| closing.is_kept)
-            .map(|closing| closing.rolled.len())
-            .sum();
-        loops.iter_mut().for_each(|closing| closing.is_kept &= 2 * kept >= length);
-        if !fits(&loops) {
-            loops
-                .iter_mut()
-                .for_each(|closing| closing.is_kept = may_keep && !closing.is_cumulative);
-        }
-        if !fits(&loops) {
+        let whole_fits = self.missing <= room.saturating_add(self.closed_bytes) / NODE_BYTES;
+        if must_be_whole || operations < LONG && whole_fits && !kept.contains(&true) {
+            if whole_fits {
+                restore(tape, x, &loops, &self.packed);
+            }
+            return whole_fits;
+        } else if !fits(length(&loops, &kept, false)) {
             return false;
         }
-        rewrite(tape, loops);
-        if tape.loops.is_empty() {
-            tape.recompute_values();
-        } else {
-            tape.whole = Some(whole);
-        }
+        // Many recurrences can fill the lanes only if the planner sees them all.
+        let unrolled = operations - length(&loops, &kept, true);
+        let window = if is_crowded { room / (2 * NODE_BYTES) } else { unrolled / WINDOWS };
+        let list = arrange(loops.into_iter().zip(kept), self.packed, window.max(LONG));
+        let (fingerprint, path) = self.fingerprint.of_whole(tape);
+        let (slots, hides_dependence) = (self.missing, self.hides_dependence);
+        tape.pieces = Some(Box::new(Pieces { list, slots, fingerprint, path, hides_dependence }));
+        (tape.nodes, tape.values) = (Vec::new(), Vec::new());
         true
     }
 }
 
 /// Finds what reads each loop.
-fn readers(loops: Vec<(usize, Rolled)>, tape: &Tape) -> Vec<Closing> {
-    let mut all: Vec<Closing> = Vec::with_capacity(loops.len());
+fn note_readers(all: &mut [Closing], after: &[Packed], tape: &Tape) {
     let note = |all: &mut [Closing], slot: usize, reader: Reader| {
         let before = all.partition_point(|closing| closing.rolled.start <= slot);
-        if let Some(closing) = all[..before]
-            .last_mut()
-            .filter(|closing| slot < closing.rolled.start + closing.rolled.len())
+        if let Some(closing) =
+            all[..before].last_mut().filter(|closing| slot < closing.rolled.slots().end)
         {
             closing.note(slot, reader);
         }
     };
     let mut is_read = vec![false; tape.tables.lists.len()];
-    let mut note_lists = |nodes: &[Node]| {
-        nodes
-            .iter()
-            .filter(|node| node.op() == Op::Dot)
-            .for_each(|node| is_read[node.first as usize] = true)
+    let mut note_list = |all: &mut [Closing], node: &Node| {
+        if node.op() == Op::Dot && !std::mem::replace(&mut is_read[node.first as usize], true) {
+            node.for_each_operand(&tape.tables, |slot| note(all, slot, Reader::Scalar));
+        }
     };
-    for (at, mut rolled) in loops {
-        note_lists(&rolled.step);
-        if !all.is_empty() {
-            let handed = sum_starts(&rolled).map(|start| start.1).chain(initial_state(&rolled));
-            handed.for_each(|slot| note(&mut all, slot, Reader::Scalar));
-            rolled.renumber(|slot| {
-                note(&mut all, slot, Reader::Scalar);
-                slot as u32
+    let mut nodes = Vec::new();
+    for index in 1..=all.len() {
+        let (earlier, later) = all.split_at_mut(index);
+        let next = later.first();
+        for packed in next.map_or(after, |next| &next.before) {
+            nodes.clear();
+            packed.append_to(&mut nodes);
+            nodes.iter().for_each(|node| {
+                note_list(earlier, node);
+                node.operands()
+                    .into_iter()
+                    .flatten()
+                    .for_each(|slot| note(earlier, slot, Reader::Scalar));
             });
         }
-        all.push(Closing {
-            readers: vec![None; rolled.step.len()],
-            is_read_early: vec![false; rolled.step.len()],
-            is_cumulative: false,
-            is_kept: false,
-            outputs: 0,
-            at,
-            rolled,
-        });
-    }
-    let after = &tape.nodes[all.first().map_or(tape.nodes.len(), |first| first.at)..];
-    note_lists(after);
-    let lists = tape.tables.lists.iter().zip(is_read).filter(|list| list.1).flat_map(|list| list.0);
-    let scalars =
-        after.iter().flat_map(Node::operands).flatten().chain(lists.map(|&slot| slot as usize));
-    scalars.for_each(|slot| note(&mut all, slot, Reader::Scalar));
-    tape.calls
-        .iter()
-        .flat_map(|call| call.operands.slots())
-        .for_each(|slot| note(&mut all, slot, Reader::Block));
-    tape.outputs.iter().for_each(|&slot| note(&mut all, slot as usize, Reader::Output));
-    tape.guards.iter().for_each(|guard| note(&mut all, guard.slot as usize, Reader::Guard));
-    all
-}
-
-/// The offset at which each running sum ends, and the slot that it starts from.
-fn sum_starts(rolled: &Rolled) -> impl Iterator<Item = (usize, usize)> {
-    let ends =
-        (0..rolled.step.len()).filter(|&offset| rolled.sum_ends[offset] == Some(offset as u32));
-    ends.map(|end| (end, rolled.start + end - rolled.step.len()))
-}
-
-fn initial_state(rolled: &Rolled) -> impl Iterator<Item = usize> {
-    rolled.state.iter().map(|offset| rolled.start + offset - rolled.step.len())
-}
-
-/// Puts each loop in its place on the tape, and renumbers all slots to match.
-fn rewrite(tape: &mut Tape, loops: Vec<Closing>) {
-    let Some(first) = loops.first().map(|first| first.at) else { return };
-    let (nodes, values) = (tape.nodes.split_off(first), tape.values.split_off(first));
-    let mut ends = loops
-        .iter()
-        .map(|closing| closing.at - first)
-        .chain([nodes.len()])
-        .collect::<Vec<_>>()
-        .into_iter();
-    let (mut new, mut done) = (Renumbering::default(), ends.next().unwrap_or(0));
-    for (closing, end) in loops.into_iter().zip(ends) {
-        if closing.is_kept {
-            keep(tape, closing, &mut new);
-        } else {
-            tape.nodes.reserve(closing.rolled.len());
-            closing
-                .rolled
-                .nodes()
-                .for_each(|node| tape.nodes.push(node.renumbered(|slot| new.slot(slot))));
+        if let Some(Closing { rolled, .. }) = next {
+            rolled.step.iter().for_each(|node| note_list(earlier, node));
+            rolled.for_each_read(|slot| note(earlier, slot, Reader::Scalar));
         }
-        tape.values.resize(tape.nodes.len(), 0.0);
-        tape.nodes
-            .extend(nodes[done..end].iter().map(|node| node.renumbered(|slot| new.slot(slot))));
-        tape.values.extend(&values[done..end]);
-        done = end;
     }
-    let guarded = tape.guards.iter_mut().map(|guard| &mut guard.slot);
-    let slots =
-        tape.outputs.iter_mut().chain(guarded).chain(tape.tables.lists.iter_mut().flatten());
-    slots.for_each(|slot| *slot = new.slot(*slot as usize));
-    for call in &mut tape.calls {
-        call.renumber(new.slot(call.outputs.start) as usize, |slot| new.slot(slot));
-    }
-    for Loop { rolled, operands, .. } in &mut tape.loops {
-        let dots = rolled.step.iter().filter(|node| node.op() == Op::Dot);
-        dots.flat_map(|dot| tape.tables.list(dot)).for_each(|&slot| operands.push(Ok(slot)));
-    }
+    let blocks = tape.calls.iter().flat_map(|call| call.operands.slots());
+    blocks.for_each(|slot| note(all, slot, Reader::Block));
+    tape.outputs.iter().for_each(|&slot| note(all, slot as usize, Reader::Output));
+    tape.guards.iter().for_each(|guard| note(all, guard.slot as usize, Reader::Guard));
 }
 
-/// Appends a node for each result that is read, and adds each sum to what it started from.
-fn keep(tape: &mut Tape, closing: Closing, new: &mut Renumbering) {
-    let Closing { mut rolled, readers, is_read_early, .. } = closing;
-    let (start, index) = (tape.nodes.len(), (tape.calls.len() + tape.loops.len()) as u32);
-    let (mut results, mut firsts, mut end) = (Vec::new(), vec![(0, 0); readers.len()], start);
-    for (offset, reader) in
-        readers.iter().enumerate().filter_map(|(offset, reader)| Some((offset, (*reader)?)))
-    {
-        let is_last =
-            reader != Reader::Total && !(rolled.state.is_empty() || is_read_early[offset]);
-        let is_single = is_last || reader == Reader::Total;
-        results.push((offset, if is_last { Reader::Last } else { reader }, end));
-        firsts[offset] = (end as u32, u32::from(!is_single));
-        end += if is_single { 1 } else { rolled.rows };
+/// Makes a whole tape again.
+fn restore(tape: &mut Tape, x: &[f64], loops: &[Closing], after: &[Packed]) {
+    tape.nodes.resize(x.len(), Node::INPUT);
+    for Closing { before, rolled, .. } in loops {
+        before.iter().for_each(|packed| packed.append_to(&mut tape.nodes));
+        (0..rolled.rows).for_each(|row| tape.nodes.extend(rolled.row(row)));
     }
-    tape.nodes.extend((0..(end - start) as u64).map(|at| Node::new(Op::Block, index, at)));
-    for (offset, before) in sum_starts(&rolled).filter(|&(offset, _)| readers[offset].is_some()) {
-        let (total, _) = std::mem::replace(&mut firsts[offset], (tape.nodes.len() as u32, 0));
-        tape.nodes.push(Node::new(
-            Op::Binary(Binary::Add, Form::Both),
-            new.slot(before),
-            total.into(),
-        ));
+    after.iter().for_each(|packed| packed.append_to(&mut tape.nodes));
+    tape.recompute_values(x);
+}
+
+/// The loops that are kept, and between them windows of about `size` operations.
+fn arrange(
+    loops: impl Iterator<Item = (Closing, bool)>,
+    after: Vec<Packed>,
+    size: usize,
+) -> Vec<Piece> {
+    let (mut list, mut waiting) = (Vec::new(), Vec::new());
+    for (mut closing, is_kept) in loops {
+        waiting.append(&mut closing.before);
+        if is_kept {
+            add_windows(&mut list, std::mem::take(&mut waiting), size);
+            let results = closing.results();
+            list.push(Piece::Loop(Box::new(Loop { rolled: closing.rolled, results })));
+        } else {
+            waiting.extend(closing.rolled.packed());
+        }
     }
-    let initial: Vec<u32> = initial_state(&rolled).map(|slot| new.slot(slot)).collect();
-    let mut operands = Operands::default();
-    initial.iter().for_each(|&slot| operands.push(Ok(slot)));
-    rolled.renumber(|slot| {
-        let slot = new.slot(slot);
-        operands.push(Ok(slot));
-        slot
-    });
-    new.0.push(Moved {
-        old: rolled.start..rolled.start + rolled.len(),
-        firsts,
-        next: tape.nodes.len(),
-    });
-    tape.loops.push(Loop { rolled, results, initial, operands, outputs: start..end });
+    waiting.extend(after);
+    add_windows(&mut list, waiting, size);
+    list
+}
+
+fn add_windows(list: &mut Vec<Piece>, all: Vec<Packed>, size: usize) {
+    let length: usize = all.iter().map(|packed| packed.slots.len()).sum();
+    let size = length.div_ceil(length.div_ceil(size).max(1));
+    for packed in all {
+        match list.last_mut() {
+            Some(Piece::Window(window))
+                if packed.slots.start - window[0].slots.start < size
+                    || packed.codes[0] == Op::Block.code() =>
+            {
+                window.push(packed)
+            }
+            _ => list.push(Piece::Window(vec![packed])),
+        }
+    }
 }

@@ -1,7 +1,11 @@
 //! A loop whose rows have the same operations.
 
-use super::carried::Carried;
+use std::ops::Range;
+
+use super::carried::{Carried, LARGEST_STATE};
+use super::{CHUNK, Packed};
 use crate::digest::FastMap;
+use crate::primitives::Binary;
 use crate::tape::{Node, Op, Second, Tables};
 
 /// How one of a node's two fields goes from row to row.
@@ -35,9 +39,10 @@ pub(crate) struct Rolled {
     pub step: Vec<Node>,
     pub rules: Vec<[Rule; 2]>,
     pub columns: Vec<Column>,
-    /// For each offset that is an addition in a running sum, the offset of the row's last such.
+    /// For each offset that is an addition in a running sum, the offset of the row's last such. A
+    /// running `max` or `min` with one term a row counts as a sum.
     pub sum_ends: Vec<Option<u32>>,
-    /// The other offsets that the next row reads. If there are any, the loop is a recurrence.
+    /// The other offsets that the next row reads.
     pub state: Vec<usize>,
     /// The first row with the last one's entries, and for each field a mask that is set if it is inside.
     expected: Vec<(Node, [u32; 2])>,
@@ -64,7 +69,7 @@ impl Rolled {
         let rules: Vec<[Rule; 2]> = row.iter().zip(next).map(rules_of).collect::<Option<_>>()?;
         let masks =
             |rules: &[Rule; 2]| rules.map(|rule| if rule == Rule::Inside { u32::MAX } else { 0 });
-        let Carried { sum_ends, state } = Carried::find(start, row, &rules)?;
+        let Carried { sum_ends, state } = Carried::find(start, row, &rules);
         Some(Self {
             sum_ends,
             state,
@@ -81,6 +86,56 @@ impl Rolled {
     /// Its operations.
     pub fn len(&self) -> usize {
         self.rows * self.step.len()
+    }
+
+    pub fn is_recurrence(&self) -> bool {
+        (1..=LARGEST_STATE).contains(&self.state.len())
+    }
+
+    /// The operation, if this offset is a running `max` or `min`.
+    pub fn extremum(&self, offset: usize) -> Option<Binary> {
+        match (self.step[offset].op(), self.sum_ends[offset]) {
+            (Op::Binary(op @ (Binary::Max | Binary::Min), _), Some(_)) => Some(op),
+            _ => None,
+        }
+    }
+
+    pub fn slots(&self) -> Range<usize> {
+        self.start..self.start + self.len()
+    }
+
+    /// The slot at which its last row starts.
+    pub fn last_row(&self) -> usize {
+        self.slots().end - self.step.len()
+    }
+
+    /// The slot that the first row reads for an offset of the row before.
+    pub fn handed(&self, offset: usize) -> usize {
+        self.start + offset - self.step.len()
+    }
+
+    pub fn dots(&self) -> impl Iterator<Item = &Node> {
+        self.step.iter().filter(|node| node.op() == Op::Dot)
+    }
+
+    /// Visits the slots that [`renumber`](Self::renumber) replaces.
+    pub fn for_each_operand(&self, mut visit: impl FnMut(usize)) {
+        for (node, rules) in self.step.iter().zip(&self.rules) {
+            let fixed = node.operands().into_iter().zip(rules).filter(|at| *at.1 == Rule::Fixed);
+            fixed.filter_map(|at| at.0).for_each(&mut visit);
+        }
+        let columns = self.columns.iter().filter(|column| column.holds_slots);
+        columns
+            .flat_map(|column| &column.entries)
+            .for_each(|entry| visit(entry.to_bits() as usize));
+    }
+
+    /// Visits those, and what the first row is handed.
+    pub(super) fn for_each_read(&self, mut visit: impl FnMut(usize)) {
+        let sums =
+            (0..self.step.len()).filter(|&offset| self.sum_ends[offset] == Some(offset as u32));
+        sums.chain(self.state.iter().copied()).for_each(|offset| visit(self.handed(offset)));
+        self.for_each_operand(visit);
     }
 
     /// The slots that its first row reads, apart from those of dot products.
@@ -167,30 +222,35 @@ impl Rolled {
         true
     }
 
-    /// All its operations, as they were recorded.
-    pub(super) fn nodes(&self) -> impl Iterator<Item = Node> {
-        (0..self.rows).flat_map(move |row| {
-            self.step.iter().zip(&self.rules).map(move |(&(mut node), rules)| {
-                for (side, &rule) in rules.iter().enumerate() {
-                    node.set_field(
-                        side,
-                        match rule {
-                            Rule::Fixed => node.field(side),
-                            Rule::Inside => node.field(side) + (row * self.step.len()) as u64,
-                            Rule::Column(column) => {
-                                self.columns[column as usize].entries[row].to_bits()
-                            }
-                        },
-                    );
-                }
-                node
-            })
+    /// A row's operations, as they were recorded.
+    pub(super) fn row(&self, row: usize) -> impl Iterator<Item = Node> {
+        self.step.iter().zip(&self.rules).map(move |(&(mut node), rules)| {
+            for (side, &rule) in rules.iter().enumerate() {
+                let field = match rule {
+                    Rule::Fixed => node.field(side),
+                    Rule::Inside => node.field(side) + (row * self.step.len()) as u64,
+                    Rule::Column(column) => self.columns[column as usize].entries[row].to_bits(),
+                };
+                node.set_field(side, field);
+            }
+            node
         })
+    }
+
+    /// Those of all rows.
+    pub(super) fn packed(&self) -> Vec<Packed> {
+        let (rows, mut nodes) = (CHUNK.div_ceil(self.step.len()), Vec::new());
+        let pack = |first: usize| {
+            nodes.clear();
+            (first..self.rows.min(first + rows)).for_each(|row| nodes.extend(self.row(row)));
+            Packed::new(&nodes, self.start + first * self.step.len())
+        };
+        (0..self.rows).step_by(rows).map(pack).collect()
     }
 
     /// Replaces each slot that it reads from before the loop, apart from what its first row is
     /// handed and what its dot products read.
-    pub(super) fn renumber(&mut self, mut new: impl FnMut(usize) -> u32) {
+    pub fn renumber(&mut self, mut new: impl FnMut(usize) -> u32) {
         for (node, rules) in self.step.iter_mut().zip(&self.rules) {
             for (side, slot) in node.operands().into_iter().enumerate() {
                 if let (Some(slot), Rule::Fixed) = (slot, rules[side]) {

@@ -282,3 +282,18 @@ fn recurrences_agree_on_products() {
 fn recurrences_agree_on_matrices() {
     search(30, strategies::recurring(), MATRICES, 3);
 }
+
+#[test]
+fn layers_agree_on_products() {
+    search(50, strategies::layered(), VECTORS, 5);
+}
+
+#[test]
+fn layers_agree_on_matrices() {
+    search(20, strategies::layered(), MATRICES, 3);
+}
+
+#[test]
+fn windows_agree_on_products() {
+    search(8, strategies::windowed(), VECTORS, 4);
+}

@@ -90,6 +90,8 @@ pub enum Fate {
     Running,
     /// Compared with a number that it never reaches, and then added.
     Guarded,
+    /// The second sum becomes the larger of the two.
+    Largest,
 }
 
 impl Fate {
@@ -98,6 +100,7 @@ impl Fate {
             Self::Kept => kept.push(y),
             Self::Subtracted(sum) => sums[sum] -= y,
             Self::Added(sum) => sums[sum] += y,
+            Self::Largest => sums[1] = sums[1].max(y + OFFSET),
             Self::Guarded if y > S::from(1e9) => {}
             Self::Guarded | Self::Running => sums[0] += y,
         }
@@ -187,6 +190,14 @@ pub enum Stage {
         matrix: Source,
         drive: Source,
         style: Style,
+        change: Formula,
+        formulas: Vec<(Formula, Fate)>,
+    },
+    /// Time steps on a ring of cells. A formula of each tenth cell goes to each `Fate`.
+    Layers {
+        steps: usize,
+        cells: usize,
+        sources: [Source; 2],
         change: Formula,
         formulas: Vec<(Formula, Fate)>,
     },
@@ -395,6 +406,25 @@ impl<S: Scalar> Pool<S> {
                     kept.extend(state);
                 }
                 [kept, sums.map(|sum| sum / (series * steps) as f64).to_vec()].concat()
+            }
+            Stage::Layers { steps, cells, sources: [rate, observed], ref change, ref formulas } => {
+                let (mut sums, mut kept) = ([S::zero(); 2], vec![]);
+                let mut u =
+                    self.read_many(Source::Run { vector: 0, start: 0, stride: 1 }, 0, cells);
+                for step in 0..steps {
+                    let (rate, at) = (self.read(rate, step), |i: usize| u[i % cells]);
+                    let cell = |i| {
+                        0.5 * at(i) + 0.2 * at(i + 1) + 0.1 * change.apply([at(i + 2), at(i), rate])
+                    };
+                    u = (0..cells).map(cell).collect();
+                    for i in (0..cells).step_by(10) {
+                        let arguments = [u[i], self.read(observed, step * cells + i), rate];
+                        formulas.iter().for_each(|(f, fate)| {
+                            fate.meet(f.apply(arguments), &mut sums, &mut kept)
+                        });
+                    }
+                }
+                [kept, u, sums.map(|sum| sum / (steps * cells) as f64).to_vec()].concat()
             }
             Stage::Either { condition, ref stages } => {
                 self.run(&stages[usize::from(self.read(condition, 0) > OFFSET)])

@@ -170,6 +170,7 @@ fn fate() -> impl Strategy<Value = Fate> {
             Subtracted(1),
             Guarded,
             Running,
+            Largest,
         ][..],
     )
 }
@@ -204,6 +205,34 @@ pub fn recurring() -> impl Strategy<Value = Program> {
             Stage::Filter { series, steps, width, lags, matrix, drive, style, change, formulas }
         },
     ))
+}
+
+/// Programs with time steps that are wide enough for kernels of their own.
+pub fn layered() -> impl Strategy<Value = Program> {
+    let formulas = (formula(3, 1), vec((formula(3, 1), fate()), 0..3));
+    ending_in((20..60usize, 33..200usize, uniform2(source()), formulas).prop_map(
+        |(steps, cells, sources, (change, formulas))| Stage::Layers {
+            steps,
+            cells,
+            sources,
+            change,
+            formulas,
+        },
+    ))
+}
+
+/// Programs that are long enough to be planned in windows, and in which no loop repeats.
+pub fn windowed() -> impl Strategy<Value = Program> {
+    let terms = (uniform3(source()), vec(formula(7, 1), 3)).prop_map(|(sources, formulas)| {
+        Stage::Terms { lanes: 25_000, sources, formulas, mixing: Mixing::Random }
+    });
+    let outputs =
+        prop_oneof![formula(3, 1).prop_map(Outputs::Scalar), Just(Outputs::Vectors(vec![0, 2]))];
+    (size(24), vec((stage(300), terms), 3), outputs).prop_map(|(inputs, pairs, outputs)| Program {
+        inputs,
+        stages: pairs.into_iter().flat_map(<[Stage; 2]>::from).collect(),
+        outputs,
+    })
 }
 
 fn ending_in(long: impl Strategy<Value = Stage>) -> impl Strategy<Value = Program> {
