@@ -57,7 +57,7 @@ impl<F: Fn(&[Var]) -> Var> Function<F> {
     }
 
     /// Limits a recording, or a sparse matrix, to this many bytes; by default
-    /// 4 GiB. An operation takes 24 bytes, and its derivatives up to as much again.
+    /// 4 GiB. An operation takes up to 24 bytes, and its derivatives up to as much again.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
         self.engine.context.memory_limit = bytes;
         self

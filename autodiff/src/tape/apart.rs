@@ -2,7 +2,8 @@
 //!
 //! The outer variables that it captures become further inputs, so its tape is plain data.
 
-use super::recorder::{Closure, Mode, Recorder, with_active};
+use super::record::Closure;
+use super::recorder::{Mode, Recorder, with_active};
 use super::{Form, Guard, Node, Op, Tape, Var};
 use crate::digest::FastMap;
 use crate::primitives::Binary;

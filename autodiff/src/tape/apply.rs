@@ -3,7 +3,8 @@
 use std::panic::Location;
 
 use super::operands::Operands;
-use super::recorder::{Mode, Recorder, suspended, with_active};
+use super::record::suspended;
+use super::recorder::{Mode, Recorder, with_active};
 use super::{Call, NODE_BYTES, Node, Op, Var, fail};
 use crate::error::check_length;
 use crate::{Block, Context, Error};

@@ -11,6 +11,7 @@ mod inspect;
 mod non_finite;
 mod operands;
 mod prune;
+mod record;
 mod recorder;
 mod roll;
 pub(crate) mod sweep;
@@ -23,8 +24,9 @@ pub(crate) use evaluate::Derivatives;
 pub(crate) use extremum::Extremum;
 pub use non_finite::NonFinite;
 pub(crate) use operands::Operands;
+pub(crate) use record::{Closure, Skimmed, skim};
 pub use recorder::fail;
-pub(crate) use recorder::{Closure, Mode, Skimmed, note_inner_function, skim};
+pub(crate) use recorder::{Mode, note_inner_function};
 pub(crate) use roll::{
     LARGEST_STATE, Loop, Packed, Piece, Pieces, Reader, Rolled, Rule, narrowest_cut,
 };

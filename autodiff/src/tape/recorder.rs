@@ -4,24 +4,19 @@
 //! on with constants, and [`Tape::record`] reports it.
 
 use std::cell::RefCell;
-use std::mem::{self, ManuallyDrop};
+use std::mem::ManuallyDrop;
 use std::panic::Location;
-use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::apart::Captures;
 use super::dot::Rows;
 use super::fingerprint::Fingerprint;
-use super::roll::{FIRST_SEARCH, LONG, Roller};
-use super::{Guard, Head, NODE_BYTES, Node, Op, READS_BOTH, Tables, Tape, Var};
-use crate::digest::Digest;
+use super::roll::Roller;
+use super::{Guard, Head, NODE_BYTES, Node, READS_BOTH, Tables, Tape, Var};
 use crate::primitives::Primitive;
 use crate::{Context, Error};
 
-/// A user's function, which appends its outputs to the vector.
-pub(crate) type Closure<'a> = &'a dyn Fn(&[Var], &mut Vec<Var>);
-
 /// Leaves the top of the range free for markers.
-const MOST_NODES: usize = i32::MAX as usize;
+pub(super) const MOST_NODES: usize = i32::MAX as usize;
 
 /// What a recording is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,7 +112,7 @@ impl Recorder {
         self.first_id + slot as u64
     }
 
-    fn fail(&mut self, error: Error) {
+    pub fn fail(&mut self, error: Error) {
         if self.tag != 0 {
             self.fault.get_or_insert(error);
             self.room = 0;
@@ -285,148 +280,4 @@ pub fn fail(error: Error) {
 /// Tells an enclosing recording, if there is one, that its closure evaluates a function of its own.
 pub(crate) fn note_inner_function() {
     with_active(|recorder| recorder.ran_inner_function = recorder.tag != 0);
-}
-
-/// Swaps a recorder with the thread's own, and back again even if the closure panics.
-struct Installed<'a>(&'a mut Recorder);
-
-impl<'a> Installed<'a> {
-    fn new(recorder: &'a mut Recorder) -> Self {
-        with_active(|active| mem::swap(active, recorder));
-        Self(recorder)
-    }
-}
-
-impl Drop for Installed<'_> {
-    fn drop(&mut self) {
-        with_active(|active| mem::swap(active, self.0));
-    }
-}
-
-/// Runs code that has no part in this thread's recording.
-pub(super) fn suspended<R>(action: impl FnOnce() -> R) -> R {
-    let mut idle = Recorder::IDLE;
-    let _installed = Installed::new(&mut idle);
-    action()
-}
-
-fn fresh_tag() -> u32 {
-    static NEXT: AtomicU32 = AtomicU32::new(0);
-    NEXT.fetch_add(1, Ordering::Relaxed) % u32::MAX + 1
-}
-
-impl Recorder {
-    /// Calls the closure with this as the thread's recorder, and returns its outputs.
-    pub fn run(&mut self, f: Closure, x: &[f64]) -> Result<Vec<Var>, Error> {
-        let limit = self.context.memory_limit;
-        if x.len() > MOST_NODES.min(limit / NODE_BYTES) {
-            return Err(Error::MemoryLimit { what: "the recording", limit });
-        }
-        self.tape.inputs = x.len();
-        self.tag = fresh_tag();
-        self.first_id = u64::from(self.tag) << 32;
-        let inputs: Vec<Var> = (self.first_id..).zip(x).map(|(id, &x)| Var::new(x, id)).collect();
-        let mut outputs = Vec::new();
-        if self.next_roll < usize::MAX && x.len() >= LONG {
-            self.roller = Some(Box::new(Roller::after_inputs(x.len(), &self.tape)));
-            (self.first_id, self.next_roll) = (self.first_id + x.len() as u64, FIRST_SEARCH);
-        } else {
-            self.tape.nodes.resize(x.len(), Node::INPUT);
-            self.tape.values.extend(x);
-        }
-
-        let installed = Installed::new(self);
-        f(&inputs, &mut outputs);
-        drop(installed);
-        drop(inputs);
-
-        for output in &outputs {
-            let constant = Node::new(Op::Constant, 0, output.value.to_bits());
-            let id = if output.is_constant() {
-                self.append(constant, output.value)
-            } else {
-                self.adopt(*output)
-            };
-            if !self.owns(id) {
-                self.fail(Error::ForeignVar);
-            }
-            self.tape.outputs.push(id as u32);
-        }
-        let room = self.bytes_left();
-        if let Some(roller) = self.roller.take().filter(|_| self.fault.is_none())
-            && !roller.close(&mut self.tape, x, room, self.ran_inner_function)
-        {
-            self.overflow();
-        }
-        if self.ran_inner_function
-            && self.fault.is_none()
-            && self.skimmed.is_none()
-            && self.tape.leaks_values()
-        {
-            self.fail(Error::Nested);
-        }
-        if self.fault == Some(Error::ForeignVar) {
-            // The closure around this one may swallow the error, and go on without its variable.
-            fail(Error::Nested);
-        }
-        self.fault.take().map_or(Ok(outputs), Err)
-    }
-}
-
-/// What is kept of a recording that there is no memory for.
-pub(crate) struct Skimmed {
-    pub fingerprint: Digest,
-    pub outputs: Vec<f64>,
-    /// The outputs of each block.
-    pub block_values: Vec<Vec<f64>>,
-}
-
-pub(crate) fn skim(f: Closure, x: &[f64], context: Context) -> Result<Skimmed, Error> {
-    let skimmed = Some(Fingerprint::default());
-    let mut recorder = Recorder { context, skimmed, ..Recorder::IDLE };
-    let outputs = recorder.run(f, x)?.iter().map(|output| output.value).collect();
-    let fingerprint = recorder.skimmed.unwrap_or_default().finish(&recorder.tape);
-    Ok(Skimmed { fingerprint, outputs, block_values: recorder.block_values })
-}
-
-impl Tape {
-    /// Replaces this recording by one of `f` at `x`, reusing its memory.
-    pub fn record(&mut self, f: Closure, x: &[f64], context: Context) -> Result<(), Error> {
-        self.record_from(usize::MAX, f, x, context)
-    }
-
-    /// As [`record`](Self::record), but the tape may come to be in `pieces`.
-    pub fn record_rolling(&mut self, f: Closure, x: &[f64], context: Context) -> Result<(), Error> {
-        self.record_from(x.len() + FIRST_SEARCH, f, x, context)
-    }
-
-    fn record_from(
-        &mut self,
-        next_roll: usize,
-        f: Closure,
-        x: &[f64],
-        context: Context,
-    ) -> Result<(), Error> {
-        self.clear();
-        let mut recorder = Recorder { tape: mem::take(self), context, next_roll, ..Recorder::IDLE };
-        recorder.run(f, x)?;
-        *self = recorder.tape;
-        self.calls
-            .iter()
-            .filter(|_| self.pieces.is_none())
-            .for_each(|call| call.set_recorded(None));
-        Ok(())
-    }
-
-    fn clear(&mut self) {
-        self.nodes.clear();
-        self.values.clear();
-        self.outputs.clear();
-        self.guards.clear();
-        self.calls.clear();
-        self.pieces = None;
-        self.tables.primitives.clear();
-        self.tables.lists.clear();
-        self.tables.coefficients.clear();
-    }
 }
