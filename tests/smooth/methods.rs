@@ -125,3 +125,17 @@ fn auto_hands_over_when_a_method_is_slow_or_stuck() {
     let solution = Auto::new().minimize_with(uphill, &[1.0]).unwrap();
     assert!(!solution.converged() && solution.methods == ["Bfgs", "TrustRegion"], "{solution}");
 }
+
+#[test]
+fn regularized_methods_cross_ripples_as_newton_does() {
+    // Steps along the least eigenvector lead into a valley on which x grows without bound.
+    let f = |x: &[Var]| x.windows(2).map(|x| (x[0] * x[0] - 0.5 * x[1]).cos()).sum::<Var>();
+    for found in [
+        TrustRegion::new().minimize_autodiff(f, &[1.0; 20]).unwrap(),
+        CubicRegularization::new().minimize_autodiff(f, &[1.0; 20]).unwrap(),
+    ] {
+        // The slope by the last variable is ½·sin of the last angle.
+        let is_level = (found.x[18].powi(2) - 0.5 * found.x[19]).cos() < -1.0 + 1e-12;
+        assert!(found.converged() && found.iterations < 100 && is_level, "{found}");
+    }
+}

@@ -29,8 +29,8 @@ const LONG: usize = 1000;
 const FLOORS: [(&str, [Option<usize>; 2]); 8] = [
     ("Auto", [Some(119), Some(60)]),
     ("Newton", [Some(117), None]),
-    ("TrustRegion", [Some(117), Some(58)]),
-    ("CubicRegularization", [Some(117), Some(58)]),
+    ("TrustRegion", [Some(118), Some(58)]),
+    ("CubicRegularization", [Some(118), Some(58)]),
     ("Bfgs", [Some(117), Some(58)]),
     ("Lbfgs", [Some(114), Some(58)]),
     ("NewtonCg", [Some(114), Some(58)]),

@@ -65,7 +65,7 @@ impl Minimize for Bfgs {
 impl Method for Bfgs {
     fn begin(&self, problem: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop> {
         Ok(Box::new(State {
-            secant: Secant::new(point.x.len(), problem.room(&point.x).is_some()),
+            secant: Secant::new(point.x.len(), problem.in_box(&point.x).is_some()),
             faces: Faces::default(),
             direction: vec![0.0; point.x.len()],
             search: Search::new(point),
@@ -112,9 +112,9 @@ impl Descent for State {
         if self.secant.is_fresh() {
             self.secant.restart(steepest_descent(problem, point, &mut self.direction));
         }
-        let room = problem.room(&point.x);
+        let in_box = problem.in_box(&point.x);
         let Ok(_) =
-            self.faces.minimize(&mut self.secant, room, &point.gradient, &mut self.direction);
+            self.faces.minimize(&mut self.secant, in_box, &point.gradient, &mut self.direction);
         let taken = self.search.wolfe(problem, point, &self.direction, 1.0, LOOSE)?;
         Ok(taken.inspect(|taken| self.update(point, !taken.is_wolfe)).is_some())
     }

@@ -19,7 +19,8 @@ use crate::step::subproblem::Regularization;
 ///
 /// Cartis, Gould and Toint, "Adaptive cubic regularisation methods for unconstrained optimization"
 /// (2011). Unlike there, the gain is compared with the prediction of the quadratic part alone,
-/// and there are the correction and the pattern move of [`TrustRegion`](crate::TrustRegion).
+/// and there are the correction, the search and the pattern move of
+/// [`TrustRegion`](crate::TrustRegion).
 ///
 /// ```
 /// use thalweg::prelude::*;

@@ -33,7 +33,9 @@ pub(super) trait Descent {
     fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop>;
 
     /// A last resort after `step` has failed at a point that is not optimal.
-    fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop>;
+    fn recover(&mut self, _: &mut Scaled, _: &mut Point) -> Result<bool, Stop> {
+        Ok(false)
+    }
 
     fn forms_hessian(&self) -> bool {
         false

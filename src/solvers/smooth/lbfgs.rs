@@ -79,7 +79,7 @@ impl Method for Lbfgs {
     fn begin(&self, problem: &mut Scaled, point: &Point) -> Result<Box<dyn Descent + '_>, Stop> {
         let n = point.x.len();
         let pairs = Pairs::new(n, self.memory.unwrap_or(default_memory(n)));
-        let boxed = problem.room(&point.x).map(|_| BoxedStep::new(&pairs));
+        let boxed = problem.in_box(&point.x).map(|_| BoxedStep::new(&pairs));
         Ok(Box::new(State { pairs, boxed, direction: vec![0.0; n], search: Search::new(point) }))
     }
 }
@@ -102,7 +102,7 @@ impl State {
         self.pairs.push(
             (&previous.x, previous.value, &previous.gradient),
             (&point.x, point.value, &point.gradient),
-            problem.room(&point.x),
+            problem.in_box(&point.x),
         );
     }
 }
@@ -112,9 +112,9 @@ impl Descent for State {
         if self.pairs.is_empty() {
             self.pairs.restart(steepest_descent(problem, point, &mut self.direction));
         }
-        match self.boxed.as_mut().zip(problem.room(&point.x)) {
-            Some((boxed, room)) => {
-                boxed.find(&mut self.pairs, room, &point.gradient, &mut self.direction)
+        match self.boxed.as_mut().zip(problem.in_box(&point.x)) {
+            Some((boxed, in_box)) => {
+                boxed.find(&mut self.pairs, in_box, &point.gradient, &mut self.direction)
             }
             None => self.pairs.newton_step(&point.gradient, &mut self.direction),
         }

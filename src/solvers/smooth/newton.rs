@@ -1,5 +1,7 @@
 //! Newton's method with adaptive damping.
 
+use std::mem;
+
 use super::descent::{Descent, Method, descend};
 use super::scaled::Scaled;
 use super::search::{LOOSE, Search};
@@ -62,7 +64,7 @@ impl Minimize for Newton {
     fn solve(&self, problem: &mut Problem, x0: &[f64]) -> Ending {
         let Err(stop) = descend(problem, x0, self);
         // Differences for the report must not replace the point that it is about.
-        let ranks_by_value = std::mem::take(&mut problem.ranks_by_value);
+        let ranks_by_value = mem::take(&mut problem.ranks_by_value);
         report(problem);
         problem.ranks_by_value = ranks_by_value;
         Err(stop)
@@ -154,12 +156,8 @@ impl Descent for State {
     }
 
     fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
-        if std::mem::take(&mut self.damping) + std::mem::take(&mut self.regularization) > 0.0
-            && self.step(problem, point)?
-        {
-            return Ok(true);
-        }
-        self.search.steepest(problem, point)
+        let was_damped = mem::take(&mut self.damping) + mem::take(&mut self.regularization) > 0.0;
+        Ok(was_damped && self.step(problem, point)?)
     }
 
     fn forms_hessian(&self) -> bool {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::descent::{Descent, Method, descend};
 use super::scaled::Scaled;
-use super::search::{CAUTION, LOOSE, Search};
+use super::search::{CAUTION, LOOSE, Search, steepest_descent};
 use crate::problem::{Minimize, Point, Problem};
 use crate::run::{Bounded, Ending, Settings, Solver, Stop};
 use crate::step::linalg::{norm, scale};
@@ -123,17 +123,19 @@ struct Inner<'p> {
 
 impl Descent for State<'_> {
     fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
-        let room = problem.room(&point.x);
+        let in_box = problem.in_box(&point.x);
         let mut model = Equations { problem, x: &point.x, inner: &mut self.inner };
-        self.faces.minimize(&mut model, room, &point.gradient, &mut self.direction)?;
+        self.faces.minimize(&mut model, in_box, &point.gradient, &mut self.direction)?;
         let length = norm(&self.direction);
         let first = (CAUTION * self.longest / length).min(1.0);
         let taken = self.search.wolfe(problem, point, &self.direction, first, LOOSE)?;
         Ok(taken.inspect(|taken| self.longest = self.longest.max(taken.length * length)).is_some())
     }
 
+    /// Without curvature along some direction, the equations may have no solution to search along.
     fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
-        self.search.steepest(problem, point)
+        steepest_descent(problem, point, &mut self.direction);
+        Ok(self.search.wolfe(problem, point, &self.direction, 1.0, LOOSE)?.is_some())
     }
 }
 

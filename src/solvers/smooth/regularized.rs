@@ -21,6 +21,8 @@ const GOOD: f64 = 0.75;
 /// it ends after this many in a row that are no lower.
 const PATTERN: (usize, f64, usize) = (10, 3.0, 3);
 const LONGEST_PATTERN: f64 = 1e6;
+/// Wolfe's c₂ for a search that should end near a minimum of its line.
+const CLOSE: f64 = 0.1;
 const MOST_REFUSALS: usize = 60;
 /// The relative accuracy of an exact subproblem.
 const ACCURACY: f64 = 0.01;
@@ -140,6 +142,40 @@ impl State {
         }
     }
 
+    /// A step with sᵀHs < 0 leans on the least eigenvector. Among ripples that moves a few variables
+    /// into another trough, and leaves the run in a narrow valley. So after one, this also searches
+    /// along −(H + λI)⁻¹g with λ at 2 to 4 times −λ_min, and keeps the lower of the two ends.
+    fn search_convexified(
+        &mut self,
+        problem: &mut Scaled,
+        point: &mut Point,
+        hessian: &Symmetric,
+    ) -> Result<(), Stop> {
+        let bend = hessian.quadratic_form(&self.step) / dot(&self.step, &self.step);
+        if !(bend < 0.0 && bend.is_normal()) {
+            return Ok(());
+        }
+        let Tools { cholesky, factored: free, .. } = &mut self.tools;
+        let (mut from, face) = (self.search.previous().clone(), hessian.restricted(free));
+        // A lower bound on −λ_min, doubled until it is within a factor of two.
+        let mut shift = face.diagonal().fold(-bend, |most, d| most.max(-d));
+        while shift < face.norm() && !cholesky.factor(&face, 2.0 * shift) {
+            shift *= 2.0;
+        }
+        if free.is_empty() || !cholesky.factor(&face, 4.0 * shift) {
+            return Ok(());
+        }
+        let mut reduced: Vec<f64> = free.iter().map(|&i| -from.gradient[i]).collect();
+        cholesky.solve(&mut reduced);
+        self.step.fill(0.0);
+        free.iter().zip(reduced).for_each(|(&i, entry)| self.step[i] = entry);
+        let taken = self.search.wolfe(problem, &mut from, &self.step, 1.0, CLOSE)?;
+        if taken.is_some() && from.value < point.value {
+            *point = from;
+        }
+        Ok(())
+    }
+
     /// Ripples keep the model's steps shorter than a wavelength, however far the trend leads. So if
     /// the gain is not fading, this extrapolates the last few steps (Hooke and Jeeves, 1961).
     fn pattern_move(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<(), Stop> {
@@ -178,7 +214,7 @@ impl Descent for State {
     fn step(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         let hessian = self.exact.then(|| problem.hessian(&point.x)).transpose()?;
         for _ in 0..MOST_REFUSALS {
-            let (room, regularization) = (problem.room(&point.x), self.policy.regularization());
+            let (in_box, regularization) = (problem.in_box(&point.x), self.policy.regularization());
             let mut model = Regularized {
                 problem,
                 x: &point.x,
@@ -187,7 +223,7 @@ impl Descent for State {
                 tools: &mut self.tools,
             };
             let predicted =
-                self.faces.minimize(&mut model, room, &point.gradient, &mut self.step)?;
+                self.faces.minimize(&mut model, in_box, &point.gradient, &mut self.step)?;
             if !(predicted < 0.0 && predicted.is_finite()) {
                 break;
             }
@@ -210,6 +246,9 @@ impl Descent for State {
             self.policy.adapt(trial);
             if trial.agreement() >= ACCEPTABLE {
                 let moved = self.search.accept(point);
+                if let Some(hessian) = hessian.as_ref().filter(|_| moved) {
+                    self.search_convexified(problem, point, hessian)?;
+                }
                 self.steps += 1;
                 if self.steps.is_multiple_of(PATTERN.0) {
                     self.pattern_move(problem, point)?;
@@ -220,10 +259,10 @@ impl Descent for State {
         Ok(false)
     }
 
-    /// The regularization may have tightened for reasons that no longer hold, or the model be wrong.
+    /// The regularization may have tightened for reasons that no longer hold.
     fn recover(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
         self.policy.reset(problem.blind_distance(&point.x), norm(&point.gradient));
-        Ok(self.step(problem, point)? || self.search.steepest(problem, point)?)
+        self.step(problem, point)
     }
 
     fn forms_hessian(&self) -> bool {

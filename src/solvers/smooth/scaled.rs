@@ -48,7 +48,7 @@ impl<'s, 'a> Scaled<'s, 'a> {
     }
 
     /// `z` in its box, if there is one.
-    pub fn room<'z>(&self, z: &'z [f64]) -> Option<InBox<'z>>
+    pub fn in_box<'z>(&self, z: &'z [f64]) -> Option<InBox<'z>>
     where
         's: 'z,
     {

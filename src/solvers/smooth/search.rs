@@ -71,17 +71,17 @@ impl Search {
         if !(slope < 0.0 && slope.is_finite()) {
             return Ok(None);
         }
-        let room = problem.room(&point.x);
+        let in_box = problem.in_box(&point.x);
         let (straight, longest) =
-            room.map_or((f64::INFINITY, f64::INFINITY), |room| room.bends(direction));
+            in_box.map_or((f64::INFINITY, f64::INFINITY), |in_box| in_box.bends(direction));
         let resolution = LazyCell::new(|| resolution(&point.x, direction));
         let mut latest = f64::NAN;
         let ending = until_undisturbed(|| {
             let sample_at = |step| {
                 latest = step;
                 self.probe(problem, point, direction, step)?;
-                if let Some(room) = room.filter(|_| step > straight) {
-                    let slope = room.path_slope(step, direction, &self.other.gradient);
+                if let Some(in_box) = in_box.filter(|_| step > straight) {
+                    let slope = in_box.path_slope(step, direction, &self.other.gradient);
                     return Ok(Sample {
                         step,
                         change: self.change(point, self.slopes_from(point))?,
@@ -101,16 +101,6 @@ impl Search {
         Ok(self
             .accept(point)
             .then_some(Taken { length, is_wolfe: ending == Ending::Wolfe(length) }))
-    }
-
-    /// Searches the steepest direction: a last resort that trusts no model.
-    pub fn steepest(&mut self, problem: &mut Scaled, point: &mut Point) -> Result<bool, Stop> {
-        let mut direction = vec![0.0; point.x.len()];
-        steepest_descent(problem, point, &mut direction);
-        if let Some(room) = problem.room(&point.x) {
-            direction.iter_mut().enumerate().for_each(|(i, d)| *d = room.clip(i, *d));
-        }
-        Ok(self.wolfe(problem, point, &direction, 1.0, LOOSE)?.is_some())
     }
 
     /// Backtracks along the direction's projection on the box until the step gains the share
@@ -211,8 +201,8 @@ impl Search {
         length: f64,
     ) -> Result<(), Stop> {
         let Point { x, value, gradient } = &mut self.other;
-        match problem.room(&from.x) {
-            Some(room) => room.advance(length, direction, x),
+        match problem.in_box(&from.x) {
+            Some(in_box) => in_box.advance(length, direction, x),
             None => add_scaled(&from.x, length, direction, x),
         }
         *value = problem.gradient(x, gradient)?;
@@ -261,9 +251,9 @@ fn resolution(x: &[f64], direction: &[f64]) -> f64 {
 /// Sets `direction` to −g, without the variables that a bound holds, and as long as the blind
 /// distance. Returns the curvature θ for which that is −g/θ.
 pub(super) fn steepest_descent(problem: &Scaled, point: &Point, direction: &mut [f64]) -> f64 {
-    let room = problem.room(&point.x);
+    let in_box = problem.in_box(&point.x);
     for (i, (d, &g)) in direction.iter_mut().zip(&point.gradient).enumerate() {
-        *d = if room.is_some_and(|room| room.is_active(i, g)) { 0.0 } else { -g };
+        *d = if in_box.is_some_and(|in_box| in_box.is_active(i, g)) { 0.0 } else { -g };
     }
     let length = problem.blind_distance(&point.x);
     let theta = (norm(direction) / length).max(f64::MIN_POSITIVE);

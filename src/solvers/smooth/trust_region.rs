@@ -23,8 +23,9 @@ const RULE: RadiusRule =
 /// model is minimized on each face of the box that the step meets. An iteration is one accepted step.
 ///
 /// Conn, Gould and Toint, *Trust-Region Methods* (2000). Unlike there, an exact step that gains too
-/// little gets a second-order correction, for curved valleys. And while the gain does not fade, every
-/// tenth step is followed by a pattern move (Hooke and Jeeves, 1961), for ripples on a slope.
+/// little gets a second-order correction, for curved valleys. One along negative curvature competes
+/// with a search along [`Newton`](crate::Newton)'s damped direction. And while the gain does not fade,
+/// every tenth step is followed by a pattern move (Hooke and Jeeves, 1961), for ripples on a slope.
 ///
 /// ```
 /// use thalweg::prelude::*;

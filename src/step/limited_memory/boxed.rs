@@ -46,16 +46,16 @@ impl BoxedStep {
     pub(crate) fn find(
         &mut self,
         pairs: &mut Pairs,
-        room: InBox,
+        in_box: InBox,
         gradient: &[f64],
         step: &mut [f64],
     ) {
         self.sums.catch_up(pairs);
         loop {
             if self.middle.factor_whole(pairs, &self.sums) {
-                self.find_cauchy_point(pairs, room, gradient);
+                self.find_cauchy_point(pairs, in_box, gradient);
                 if self.minimize_subspace(pairs, gradient, step) {
-                    return self.pull_inside(room, gradient, step);
+                    return self.project_step(in_box, gradient, step);
                 }
             }
             pairs.drop_oldest();
@@ -63,14 +63,14 @@ impl BoxedStep {
     }
 
     /// Follows the projected gradient path to the model's first minimum (the paper's algorithm CP).
-    fn find_cauchy_point(&mut self, pairs: &Pairs, room: InBox, gradient: &[f64]) {
+    fn find_cauchy_point(&mut self, pairs: &Pairs, in_box: InBox, gradient: &[f64]) {
         // Until the end, `cauchy` holds the path's direction for the variables that still move.
         for (i, g) in gradient.iter().enumerate() {
-            self.is_free[i] = !room.is_active(i, *g);
+            self.is_free[i] = !in_box.is_active(i, *g);
             self.cauchy[i] = if self.is_free[i] { -g / pairs.theta } else { 0.0 };
         }
         self.breakpoints.clear();
-        let times = self.cauchy.iter().enumerate().map(|(i, &d)| (room.step_to_bound(i, d), i));
+        let times = self.cauchy.iter().enumerate().map(|(i, &d)| (in_box.step_to_bound(i, d), i));
         self.breakpoints
             .extend(times.filter(|b| b.0.is_finite()).map(|(t, i)| Reverse((t.to_bits(), i))));
         pairs.project(&self.cauchy, &mut self.heading);
@@ -91,7 +91,7 @@ impl BoxedStep {
                 Some(Reverse((bits, i))) if f64::from_bits(bits) <= minimum => {
                     time = f64::from_bits(bits);
                     let d = self.cauchy[i];
-                    (self.cauchy[i], self.is_free[i]) = (room.towards(i, d), false);
+                    (self.cauchy[i], self.is_free[i]) = (in_box.towards(i, d), false);
                     identity_part -= pairs.theta * d * d;
                     pairs.row(i, &mut self.row);
                     axpy(-d, &self.row, &mut self.heading);
@@ -114,13 +114,13 @@ impl BoxedStep {
             pairs.newton_step(gradient, step);
             return true;
         }
-        // The free part of the model's gradient once the held variables have moved.
+        // The free part of the model's gradient once the active variables have moved.
         step.copy_from_slice(gradient);
         if self.arrived.iter().any(|&entry| entry != 0.0) {
             self.middle.solve(&mut self.arrived);
             pairs.expand(-1.0, &self.arrived, step);
         }
-        self.set_held(step, |_| 0.0);
+        self.set_active(step, |_| 0.0);
         self.sums.set_free(pairs, &self.is_free);
         if !self.middle.factor_reduced(pairs, &self.sums) {
             return false;
@@ -129,21 +129,21 @@ impl BoxedStep {
         self.middle.solve(&mut self.solved);
         pairs.expand(1.0 / pairs.theta, &self.solved, step);
         scale(-1.0 / pairs.theta, step);
-        self.set_held(step, |i| self.cauchy[i]);
+        self.set_active(step, |i| self.cauchy[i]);
         true
     }
 
-    fn set_held(&self, v: &mut [f64], value: impl Fn(usize) -> f64) {
+    fn set_active(&self, v: &mut [f64], value: impl Fn(usize) -> f64) {
         (0..v.len()).filter(|&i| !self.is_free[i]).for_each(|i| v[i] = value(i));
     }
 
     /// Projects the step on the box or, if that would not descend, cuts it short where the segment
     /// from the Cauchy point leaves the box.
-    fn pull_inside(&self, room: InBox, gradient: &[f64], step: &mut [f64]) {
-        let slope: f64 = (0..step.len()).map(|i| gradient[i] * room.clip(i, step[i])).sum();
+    fn project_step(&self, in_box: InBox, gradient: &[f64], step: &mut [f64]) {
+        let slope: f64 = (0..step.len()).map(|i| gradient[i] * in_box.clip(i, step[i])).sum();
         if slope >= 0.0 {
             let share_inside = |(i, (&end, start)): (usize, (&f64, &f64))| {
-                let inside = room.clip(i, end);
+                let inside = in_box.clip(i, end);
                 if inside == end { 1.0 } else { (inside - start) / (end - start) }
             };
             let share =
@@ -152,6 +152,6 @@ impl BoxedStep {
                 *end = start + share * (*end - start);
             }
         }
-        step.iter_mut().enumerate().for_each(|(i, step)| *step = room.clip(i, *step));
+        step.iter_mut().enumerate().for_each(|(i, step)| *step = in_box.clip(i, *step));
     }
 }

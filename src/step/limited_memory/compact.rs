@@ -51,7 +51,7 @@ impl Sums {
     }
 }
 
-/// Inner products of the pairs over the free variables, and over those held at a bound. They are
+/// Inner products of the pairs over the free variables, and over the active ones. They are
 /// updated as pairs arrive and variables change sides, which keeps an iteration at O(mn).
 #[derive(Debug, Clone)]
 pub(super) struct InnerProducts {

@@ -67,16 +67,16 @@ impl Pairs {
         &mut self,
         old: (&[f64], f64, &[f64]),
         new: (&[f64], f64, &[f64]),
-        room: Option<InBox>,
+        in_box: Option<InBox>,
     ) {
         let slot = self.slot(self.len);
         let (s, y) = self.vectors[2 * self.n * slot..][..2 * self.n].split_at_mut(self.n);
         subtract(new.0, old.0, s);
         subtract(new.2, old.2, y);
-        if let Some(room) = room {
+        if let Some(in_box) = in_box {
             // The slopes of variables that stayed on a bound say nothing of the curvature on this
             // face, and would inflate θ.
-            (0..self.n).filter(|&i| s[i] == 0.0 && room.touches(i)).for_each(|i| y[i] = 0.0);
+            (0..self.n).filter(|&i| s[i] == 0.0 && in_box.touches(i)).for_each(|i| y[i] = 0.0);
         }
         let (mut curvature, slope, fall) = (dot(s, y), dot(s, old.2), old.1 - new.1);
         let is_convex = curvature > f64::EPSILON * slope.abs() && curvature.is_normal();

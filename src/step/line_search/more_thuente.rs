@@ -150,12 +150,12 @@ pub(super) fn interpolate(best: Sample, trial: Sample, other: Option<Sample>) ->
         cubic.filter(|&cubic| gap(cubic) > gap(secant)).unwrap_or(secant)
     } else if trial.slope.abs() < best.slope.abs() {
         let cubic = cubic.filter(|cubic| (cubic - trial.step) * advance > 0.0).unwrap_or(farthest);
-        let reach = if other.is_some() {
+        let distance = if other.is_some() {
             gap(cubic).min(gap(secant)).min(SHRINKAGE * gap(farthest))
         } else {
             gap(cubic).max(gap(secant)).max(EXTRAPOLATION.0 * advance).min(gap(farthest))
         };
-        trial.step + reach.copysign(advance)
+        trial.step + distance.copysign(advance)
     } else {
         other.and_then(|other| cubic_minimizer(trial, other)).unwrap_or(farthest)
     }

@@ -20,7 +20,7 @@ pub(crate) trait Model {
     /// out ← Hv.
     fn multiply(&mut self, v: &[f64], out: &mut [f64]) -> Result<(), Self::Halt>;
 
-    /// Sets `step` to a minimiser of gᵀs + ½sᵀHs that is zero on the `held` variables, as g is, and
+    /// Sets `step` to a minimiser of gᵀs + ½sᵀHs that is zero on the `active` variables, as g is, and
     /// returns its value. Earlier faces have taken the step `so_far`.
     fn minimize(
         &mut self,
@@ -31,7 +31,7 @@ pub(crate) trait Model {
     ) -> Result<f64, Self::Halt>;
 }
 
-/// The variables below `n` that are not `held`, in order.
+/// The variables below `n` that are not `active`, in order.
 pub(crate) fn complement(active: &[usize], n: usize) -> Vec<usize> {
     let mut is_free = vec![true; n];
     active.iter().for_each(|&i| is_free[i] = false);
@@ -56,11 +56,11 @@ impl Faces {
     pub(crate) fn minimize<M: Model>(
         &mut self,
         model: &mut M,
-        room: Option<InBox>,
+        in_box: Option<InBox>,
         gradient: &[f64],
         step: &mut [f64],
     ) -> Result<f64, M::Halt> {
-        let Some(room) = room else { return model.minimize(&[], gradient, &[], step) };
+        let Some(in_box) = in_box else { return model.minimize(&[], gradient, &[], step) };
         let n = gradient.len();
         for vector in
             [&mut self.direction, &mut self.end, &mut self.displacement, &mut self.product]
@@ -70,7 +70,7 @@ impl Faces {
         gradient.clone_into(&mut self.slope);
         self.active.clear();
         self.active.reserve(n);
-        self.active.extend((0..n).filter(|&i| room.is_active(i, gradient[i])));
+        self.active.extend((0..n).filter(|&i| in_box.is_active(i, gradient[i])));
         step.fill(0.0);
         let (mut change, mut faces) = (0.0, 0);
         while self.active.len() < n && (faces < MAX_FACES || change == 0.0) {
@@ -78,14 +78,14 @@ impl Faces {
             self.active.iter().for_each(|&i| self.slope[i] = 0.0);
             let whole = model.minimize(&self.active, &self.slope, step, &mut self.direction)?;
             let first_bound =
-                (0..n).map(|i| self.reach(room, step, i)).fold(f64::INFINITY, f64::min);
+                (0..n).map(|i| self.step_to_bound(in_box, step, i)).fold(f64::INFINITY, f64::min);
             if first_bound >= 1.0 {
                 axpy(1.0, &self.direction, step);
                 return Ok(change + whole);
             }
-            let (length, gain) = self.search(model, room, step, first_bound, whole)?;
+            let (length, gain) = self.search(model, in_box, step, first_bound, whole)?;
             for i in 0..n {
-                if self.reach(room, step, i) <= length {
+                if self.step_to_bound(in_box, step, i) <= length {
                     self.active.push(i);
                 }
             }
@@ -101,7 +101,7 @@ impl Faces {
     fn search<M: Model>(
         &mut self,
         model: &mut M,
-        room: InBox,
+        in_box: InBox,
         step: &[f64],
         first_bound: f64,
         whole: f64,
@@ -110,8 +110,8 @@ impl Faces {
         loop {
             for (i, start) in step.iter().enumerate() {
                 let d = self.direction[i];
-                let arrives = self.reach(room, step, i) <= length;
-                self.end[i] = if arrives { room.towards(i, d) } else { start + length * d };
+                let arrives = self.step_to_bound(in_box, step, i) <= length;
+                self.end[i] = if arrives { in_box.towards(i, d) } else { start + length * d };
             }
             subtract(&self.end, step, &mut self.displacement);
             model.multiply(&self.displacement, &mut self.product)?;
@@ -130,8 +130,8 @@ impl Faces {
     }
 
     /// The multiple of the direction that takes variable `i` from the step so far to a bound.
-    fn reach(&self, room: InBox, step: &[f64], i: usize) -> f64 {
+    fn step_to_bound(&self, in_box: InBox, step: &[f64], i: usize) -> f64 {
         let d = self.direction[i];
-        if d == 0.0 { f64::INFINITY } else { ((room.towards(i, d) - step[i]) / d).abs() }
+        if d == 0.0 { f64::INFINITY } else { ((in_box.towards(i, d) - step[i]) / d).abs() }
     }
 }

@@ -145,9 +145,9 @@ impl TruncatedCg {
             let mut length = unit * (weighted / curvature.abs());
             let mut ending = (curvature <= 0.0).then_some(CgEnding::NotPositive);
             if limits.radius.is_finite() {
-                let room = distance_to_sphere(x, direction, limits.radius);
-                if curvature <= 0.0 || room <= length {
-                    (length, ending) = (room, Some(CgEnding::Boundary));
+                let to_boundary = distance_to_sphere(x, direction, limits.radius);
+                if curvature <= 0.0 || to_boundary <= length {
+                    (length, ending) = (to_boundary, Some(CgEnding::Boundary));
                 }
             } else if !length.is_finite() {
                 break CgEnding::NotPositive;
