@@ -5,10 +5,16 @@ use super::scales::Travel;
 use crate::problem::Problem;
 use crate::run::Stop;
 
-/// The longest move, as a share of a variable's size. The product's relative error is about as large.
-const STEP: f64 = 1e-6;
-/// So a model from such products is believed only if its scaled eigenvalues are above this.
-pub(super) const RESOLVED: f64 = 1e-4;
+/// The longest move as a share of a variable's size, with an exact gradient and with one from
+/// differences. A product's relative error is about as large.
+fn relative_step(problem: &Problem) -> f64 {
+    if problem.supplies.gradient { 1e-6 } else { 1e-4 }
+}
+
+/// The least scaled eigenvalue that such products measure to two digits.
+pub(super) fn resolved_curvature(problem: &Problem) -> f64 {
+    100.0 * relative_step(problem)
+}
 
 /// Hv = (g(x + hv) − g(x))/h.
 pub(super) struct ForwardDifferences<'f, 'a> {
@@ -26,7 +32,9 @@ impl Hessian for ForwardDifferences<'_, '_> {
             travel.size(&problem.run, i, x[i]).unwrap_or_else(|| problem.typical_size(i, x[i]))
         };
         let moving = (0..x.len()).filter(|&i| v[i] != 0.0 && problem.run.bounds.width(i) > 0.0);
-        let h = moving.map(|i| STEP * size(i) / v[i].abs()).fold(f64::INFINITY, f64::min);
+        let h = moving
+            .map(|i| relative_step(problem) * size(i) / v[i].abs())
+            .fold(f64::INFINITY, f64::min);
         for h in [h, -h].into_iter().filter(|h| h.is_finite()) {
             refill(end, x.iter().zip(v).map(|(x, v)| x + h * v));
             if problem.run.bounds.violation(end) == 0.0 && problem.gradient(end, out)?.is_finite() {

@@ -82,8 +82,12 @@ impl<'a> Examination<'_, 'a> {
             return Ok(Some(Verdict::Moved));
         }
         let (curvature, bounds) = (&self.model.curvature, self.subject.problem().run.bounds);
+        // Far down a tail, slope and curvature need not be zero to mean nothing.
+        let nothing = f64::EPSILON * f64::EPSILON * self.subject.gain(point);
         let is_flat = |&i: &usize| {
-            curvature[i] == 0.0 && !point.gradient[i].is_normal() && bounds.width(i) > 0.0
+            let (slope, travel) = (point.gradient[i].abs(), self.survey.travel.of(i));
+            let has_faded = travel > 0.0 && (slope + curvature[i] * travel) * travel < nothing;
+            (has_faded || curvature[i] == 0.0 && !slope.is_normal()) && bounds.width(i) > 0.0
         };
         let flat: Vec<usize> = (0..point.x.len()).filter(is_flat).collect();
         if flat.is_empty() && !point.x.contains(&0.0) {

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::newton::{NewtonModel, SINGULAR};
+use super::newton::NewtonModel;
 use super::noise;
 use super::step_test::{ACCURACY, ROUNDING, StepTest};
 use super::subject::Subject;
@@ -15,8 +15,10 @@ use crate::step::linalg::random_signs;
 const BEYOND: f64 = 0.03;
 /// A predicted decrease of up to this many times the noise is lost in it.
 const NOISE_MARGIN: f64 = 4.0;
-/// A variable that has grown by this factor may be on its way to infinity.
-const OUTGROWN: f64 = 1e4;
+/// A scaled eigenvalue below this is not known to one digit.
+const UNRESOLVED: f64 = 1e-12;
+/// A move of this many widths of a valley may be on its way to infinity.
+const FAR: f64 = 1e3;
 
 /// A problem, with its model at a point.
 pub(super) struct Examination<'e, 'a> {
@@ -132,18 +134,20 @@ impl Examination<'_, '_> {
         if self.model.decrease <= most { self.step_test(point).diverging(start) } else { vec![] }
     }
 
-    /// The variables that have run so far along a valley that the model cannot see its floor: H is
-    /// singular to rounding, and a curvature of that size would be worth the whole value over xᵢ.
+    /// The variables that have run so far along a valley that the model cannot see its floor. H is
+    /// singular to rounding, and ½Dᵢ·travelᵢ² dwarfs both the value and the run's gain.
+    /// A start high on a wall inflates the gain, so a variable may have outgrown its start instead.
     pub fn lost_in_valley(&self, point: &Point) -> Vec<usize> {
-        let is_singular = self.model.least_curvature.is_some_and(|least| least <= SINGULAR);
+        let is_singular = self.model.least_curvature.is_some_and(|least| least <= UNRESOLVED);
         if !is_singular || self.value_vanishes(point) {
             return Vec::new();
         }
         let start = &self.subject.problem().run.solution.start;
         let is_lost = |&i: &usize| {
-            let (x, start) = (point.x[i].abs(), start[i].abs());
-            let worth = 0.5 * SINGULAR * self.model.diagonal[i] * x * x;
-            start > 0.0 && x > OUTGROWN * start && worth > 1e-3 * point.value.abs()
+            let (moved, start) = ((point.x[i] - start[i]).abs(), start[i].abs());
+            let across = 0.5 * self.model.diagonal[i] * (moved / FAR).powi(2);
+            across > point.value.abs()
+                && (across > self.subject.gain(point) || start > 0.0 && moved > FAR * start)
         };
         (0..start.len()).filter(is_lost).collect()
     }

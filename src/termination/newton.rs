@@ -12,7 +12,7 @@ use crate::step::linalg::{
 use crate::step::subproblem::{CgEnding, CgLimits, Regularization, TruncatedCg, solve_exactly};
 
 /// With the diagonal scaled to 1, an eigenvalue below this is rounding, and counts as zero.
-pub(super) const SINGULAR: f64 = 1e-14;
+const SINGULAR: f64 = 1e-14;
 /// One below minus this is negative curvature.
 const NEGATIVE: f64 = 1e-8;
 /// The relative residual at which conjugate gradients have finished.
@@ -166,13 +166,13 @@ impl NewtonModel {
     /// `products` in these units. Then H is positive definite, the units suit it, and the curvatures
     /// that they met stand for its eigenvalues λ. Says whether they did.
     ///
-    /// The step is then solved for only until its residual r is small enough to count as r/λ_min.
+    /// For a step that `is_bound`, they go on only until the residual r can be counted as r/λ_min.
     pub(super) fn solve_in_units(
         &mut self,
         hessian: &mut dyn Hessian,
         Point { x, gradient, .. }: &Point,
         (bounds, unit): (Bounds, impl Fn(usize) -> f64),
-        products: usize,
+        (products, is_bound): (usize, bool),
     ) -> Result<bool, Stop> {
         let (work, variables) = (&mut self.work, 0..x.len());
         let scale = |i: usize| if bounds.is_active(i, x[i], gradient[i]) { 0.0 } else { unit(i) };
@@ -184,11 +184,13 @@ impl NewtonModel {
             return Ok(false);
         }
         refill(&mut work.right_side, gradient.iter().zip(&work.scales).map(|(g, s)| -g * s));
-        let limits = (OVERSTATED * least / most, 2 * products);
+        let tolerance =
+            if is_bound { OVERSTATED * least / most } else { RESIDUAL.min(0.1 * least / most) };
+        let limits = (tolerance, 2 * products);
         let (ending, _) = work.conjugate_gradients(hessian, x, |_| 0.0, limits)?;
         axpy(norm(&work.right_side) / least, work.cg.relative_residual(), &mut work.solution);
         refill(&mut self.diagonal, variables.map(|i| most / unit(i) / unit(i)));
-        (self.is_formed, self.is_bound, self.is_finished) = (false, true, true);
+        (self.is_formed, self.is_bound, self.is_finished) = (false, is_bound, true);
         (self.least_curvature, self.downward) = (Some(least / most), None);
         self.take_solution();
         Ok(ending == CgEnding::Converged)

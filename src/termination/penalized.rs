@@ -131,7 +131,7 @@ struct Penalized<'p, 'a> {
 impl Penalized<'_, '_> {
     fn take(&mut self, point: &mut Point, (x, value, gradient): (&[f64], f64, Vec<f64>)) {
         self.slopes = gradient;
-        self.claim.coupling.iter().for_each(|(force, ..)| axpy(1.0, force, &mut self.slopes));
+        self.claim.coupling.iter().for_each(|(coupled, ..)| axpy(1.0, coupled, &mut self.slopes));
         let size = Some(norm_inf(x)).filter(|size| size.is_normal()).unwrap_or(f64::EPSILON);
         let longest = Some(size / self.resolution).filter(|t| t.is_normal()).unwrap_or(1.0);
         let t = self.claim.step.max(MOVE.0 * longest).min(MOVE.1 * longest);
@@ -290,7 +290,7 @@ impl<'a> Subject<'a> for Penalized<'_, 'a> {
                 continue;
             }
             let mut slopes = self.problem.point(&beside)?.gradient;
-            self.claim.coupling.iter().for_each(|(force, ..)| axpy(1.0, force, &mut slopes));
+            self.claim.coupling.iter().for_each(|(coupled, ..)| axpy(1.0, coupled, &mut slopes));
             let jump = |i: usize| side * (self.slopes[i] - slopes[i]);
             let jumped = resting.iter().filter(|&&i| jump(i) > 1e-6 * self.slopes[i].abs());
             let Some(t) = jumped.map(|&i| size(i) / jump(i)).reduce(f64::min) else { continue };

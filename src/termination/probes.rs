@@ -86,8 +86,8 @@ impl<'p> Probe<'p> {
         (direction, bend): &(Vec<f64>, f64),
         negligible: f64,
     ) -> Result<Option<Vec<f64>>, Stop> {
-        let reach = |(i, d): (usize, &f64)| Some(self.sizes[i]? / d.abs());
-        let known = direction.iter().enumerate().filter_map(reach).fold(f64::INFINITY, f64::min);
+        let multiple = |(i, d): (usize, &f64)| Some(self.sizes[i]? / d.abs());
+        let known = direction.iter().enumerate().filter_map(multiple).fold(f64::INFINITY, f64::min);
         // Sizes can be tiny by accident. This step would change the value by as much as it is.
         let by_value = (self.point.value.abs() / -bend).sqrt();
         // The variables that have a size may hardly take part in the direction.
@@ -196,7 +196,7 @@ impl<'p> Probe<'p> {
             }
             is_open |= !has_ended;
         }
-        Ok(Outlook::of_sides(rises, is_open))
+        Ok(Outlook::of_sides(rises || !is_open, is_open))
     }
 
     /// A lower point a short step away, on the variables that are exactly zero. There `abs`, `max`

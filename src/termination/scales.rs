@@ -46,7 +46,7 @@ impl Travel {
 
     /// The largest of |x|, the travel, and a thousandth of the size that was given to
     /// [`forget_beyond`](Self::forget_beyond), since a variable may move by rounding alone.
-    pub fn reach(&self, i: usize, x: f64) -> f64 {
+    pub fn extent(&self, i: usize, x: f64) -> f64 {
         x.abs().max(self.of(i)).max(self.memory.get(i).map_or(0.0, |size| 1e-3 * size))
     }
 

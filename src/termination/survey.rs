@@ -1,6 +1,6 @@
 //! How much the judge spends on a model, and how it measures a smooth objective's curvature.
 
-use super::differenced::{ForwardDifferences, RESOLVED};
+use super::differenced::{ForwardDifferences, resolved_curvature};
 use super::newton::{Hessian, NewtonModel};
 use super::scales::{Travel, Units};
 use super::stagnation::Progress;
@@ -69,7 +69,7 @@ impl<'s> Survey<'s> {
     /// Whether forward differences of the gradient are the cheapest products.
     fn prefers_differences(&self, problem: &Problem) -> bool {
         let is_large = problem.run.solution.x.len() > LARGE && !self.forms_hessian;
-        problem.supplies.gradient && (is_large || !problem.has_second_derivatives())
+        is_large || !problem.has_second_derivatives()
     }
 
     /// Builds a model for a few gradients, and says whether H is so well conditioned that it can be
@@ -87,6 +87,7 @@ impl<'s> Survey<'s> {
         }
         let (n, gradients) =
             (point.x.len(), problem.run.solution.gradient_evaluations / problem.cost);
+        let has_gradient = problem.supplies.gradient;
         let (by_differences, travel) = (self.prefers_differences(problem), self.travel);
         let mut forward =
             ForwardDifferences { problem, travel, gradient: &point.gradient, end: spare };
@@ -94,15 +95,15 @@ impl<'s> Survey<'s> {
         let units = (bounds, |i| self.units.of(i));
         // Forward differences form H for n gradients.
         let is_cheap = n <= (gradients / 3).max(QUICK / 2) && self.forms_hessian;
-        if is_cheap || !model.solve_in_units(hessian, point, units, QUICK.min(n))? {
-            if is_exact || !by_differences {
+        if is_cheap || !model.solve_in_units(hessian, point, units, (QUICK.min(n), !is_exact))? {
+            if is_exact || !has_gradient {
                 return Ok(false);
             }
             let survey = Self { forms_hessian: self.forms_hessian || n <= LEAST_PRODUCTS, ..*self };
             survey.measure_by(bounds, hessian, &point.x, model)?;
             model.solve_in_box(hessian, point, bounds, self.products)?;
         }
-        Ok(model.least_curvature.is_some_and(|least| least >= RESOLVED))
+        Ok(model.least_curvature.is_some_and(|least| least >= resolved_curvature(problem)))
     }
 
     /// Whether forward differences show that the units need no change. They are not exact enough
@@ -114,7 +115,7 @@ impl<'s> Survey<'s> {
         model: &mut NewtonModel,
         spare: &mut Point,
     ) -> Result<bool, Stop> {
-        if !self.prefers_differences(problem) {
+        if !(problem.supplies.gradient && self.prefers_differences(problem)) {
             return Ok(false);
         }
         let (bounds, travel, end) = (problem.run.bounds, self.travel, &mut spare.x);

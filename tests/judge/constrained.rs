@@ -28,16 +28,18 @@ fn contradictory_constraints_in_tiny_units_are_infeasible() {
 
 #[test]
 fn tiny_terms_in_a_constraint() {
-    let limits = Constraints::new()
-        .at_most(|x| x[0].exp() + x[1].exp() - x[2].exp(), 0.0)
-        .at_least(|x| x[0] + x[1], -50.0);
-    let question = Question::new(&|x| x[2], &[-22.0, -23.0, -5.0])
-        .within(&[-30.0, -30.0, -60.0], &[-20.0, -20.0, 0.0])
-        .subject_to(limits);
-    assert_all(&question, |name, found| match found.converged() {
-        true => (found.value - (2f64.ln() - 25.0)).abs() < 1e-6,
-        false => name != "constrained Auto",
-    });
+    for mean in [-25.0, -28.0] {
+        let limits = Constraints::new()
+            .at_most(|x| x[0].exp() + x[1].exp() - x[2].exp(), 0.0)
+            .at_least(|x| x[0] + x[1], 2.0 * mean);
+        let question = Question::new(&|x| x[2], &[-22.0, -23.0, -5.0])
+            .within(&[-30.0, -30.0, -60.0], &[-20.0, -20.0, 0.0])
+            .subject_to(limits);
+        assert_all(&question, |name, found| match found.converged() {
+            true => (found.value - (2f64.ln() + mean)).abs() < 1e-6,
+            false => name != "constrained Auto",
+        });
+    }
 }
 
 #[test]
@@ -66,4 +68,22 @@ fn a_run_that_is_cut_short_names_a_constraint() {
     let solver = Sqp::new().max_iterations(1).subject_to(limits);
     let found = solver.minimize_autodiff(|x| dot(x, x), &[1.0, 9.0]).unwrap();
     assert!(found.notes.iter().any(|note| note.starts_with("Constraint 1")), "{found}");
+}
+
+#[test]
+fn a_start_that_is_zero_but_for_rounding_gives_no_size() {
+    let limit = Constraints::new().at_least(|x| x[0] + 2.0 * x[1], 5.0);
+    let start = [7.0, std::f64::consts::PI.sin()];
+    assert_all(&Question::new(&|x| dot(x, x), &start).subject_to(limit), |_, found| {
+        found.converged() && is_near(&found.x, &[1.0, 2.0], 1e-6)
+    });
+}
+
+#[test]
+fn an_equation_that_is_written_as_two_inequalities_holds_to_rounding() {
+    let sum = |x: &[Var]| 1e8 * (x[0] * x[0] + x[1] * x[1]);
+    let limits = Constraints::new().at_least(sum, 2e8).at_most(sum, 2e8);
+    assert_all(&Question::new(&|x| x[0] + x[1], &[0.5, -2.0]).subject_to(limits), |_, found| {
+        found.converged() && is_near(&found.x, &[-1.0; 2], 1e-6) && found.violation < 1e-6
+    });
 }

@@ -13,9 +13,12 @@ fn fits(residuals: impl Fn(&[Var]) -> Vec<Var>, start: &[f64]) -> [Fit; 2] {
 
 #[test]
 fn a_line_through_many_timestamps() {
-    let t: Vec<f64> = (0..49_000).map(|i| 1.7e9 + f64::from(i) / 49_000.0).collect();
-    for fit in fits(|p| t.iter().map(|&t| p[0] + p[1] * t - (t - 1.7e9)).collect(), &[0.0; 2]) {
-        assert!(fit.converged() && (fit.x[1] - 1.0).abs() < 1e-5, "{fit}");
+    for (origin, count) in [(1.7e9, 49_000), (4e8, 120_000)] {
+        let t: Vec<f64> = (0..count).map(|i| origin + f64::from(i) / f64::from(count)).collect();
+        for fit in fits(|p| t.iter().map(|&t| p[0] + p[1] * t - (t - origin)).collect(), &[0.0; 2])
+        {
+            assert!(fit.converged() && (fit.x[1] - 1.0).abs() < 1e-5, "{fit}");
+        }
     }
 }
 
@@ -54,6 +57,13 @@ fn a_singular_start_leads_to_a_root() {
         let root = [2.0, -2.0].map(|x| x * unit * found.x[0].signum());
         assert!(found.converged() && is_near(&found.x, &root, 1e-9), "{found}");
     }
+    let found = Dogleg::new()
+        .find_root_autodiff(|x| vec![x[0] * x[1] - 9.0, x[0] - x[1]], &[0.0; 2])
+        .unwrap();
+    assert!(
+        found.converged() && is_near(&found.x, &[3.0 * found.x[0].signum(); 2], 1e-9),
+        "{found}"
+    );
 }
 
 #[test]

@@ -19,16 +19,18 @@ fn a_tiny_penalty_is_not_lost_beside_the_loss() {
             .map(|row| 0.5 * (dot(row, x) - dot::<f64, f64, f64>(row, &sparse)).powi(2))
             .sum()
     };
-    let (question, penalty) = (Question::new(&loss, &[0.0; 50]), || prox::L1::new(1e-9));
-    let mut faults = Faults::default();
-    for (name, found) in [
-        ("Fista", question.ask(Fista::new(penalty()).max_iterations(3000))),
-        ("Ista", question.ask(Ista::new(penalty()).max_iterations(3000))),
-        ("Admm", question.ask(Admm::new(penalty()).max_iterations(300))),
-        ("Coordinates", question.ask(CoordinateDescent::new(penalty()).max_iterations(300))),
-    ] {
-        let is_sparse = found.x.iter().zip(sparse).all(|(x, s)| (x - s).abs() < 1e-6);
-        faults.unless(is_sparse || !found.converged(), name, &found);
+    let (question, mut faults) = (Question::new(&loss, &[0.0; 50]), Faults::default());
+    for weight in [1e-9, 1e-11] {
+        let penalty = || prox::L1::new(weight);
+        for (name, found) in [
+            ("Fista", question.ask(Fista::new(penalty()).max_iterations(3000))),
+            ("Ista", question.ask(Ista::new(penalty()).max_iterations(3000))),
+            ("Admm", question.ask(Admm::new(penalty()).max_iterations(300))),
+            ("Coordinates", question.ask(CoordinateDescent::new(penalty()).max_iterations(300))),
+        ] {
+            let is_sparse = found.x.iter().zip(sparse).all(|(x, s)| (x - s).abs() < 1e-6);
+            faults.unless(is_sparse || !found.converged(), name, &found);
+        }
     }
     faults.assert_none();
 }

@@ -32,14 +32,16 @@ fn misfit(
 
 #[test]
 fn a_peak_of_small_amplitude() {
-    let f = misfit(
-        |p, t| p[0] * (-((t - p[1]) / p[2]).powi(2)).exp(),
-        |t| 3e-7 * (-((t - 1.4) / 0.2).powi(2)).exp(),
-        spaced(0.0, 3.0, 60),
-    );
-    assert_reached_or_refused(&Question::new(&f, &[2e-7, 1.5, 0.3]), |found| {
-        is_near(&[found.x[0], found.x[1], found.x[2].abs()], &[3e-7, 1.4, 0.2], 1e-6)
-    });
+    for height in [3e-7, 6e-14] {
+        let f = misfit(
+            |p, t| p[0] * (-((t - p[1]) / p[2]).powi(2)).exp(),
+            |t| height * (-((t - 1.4) / 0.2).powi(2)).exp(),
+            spaced(0.0, 3.0, 300),
+        );
+        assert_reached_or_refused(&Question::new(&f, &[height / 1.5, 1.5, 0.3]), |found| {
+            is_near(&[found.x[0], found.x[1], found.x[2].abs()], &[height, 1.4, 0.2], 1e-6)
+        });
+    }
 }
 
 #[test]
@@ -62,36 +64,44 @@ fn a_light_term_beside_a_heavy_one() {
 
 #[test]
 fn one_tiny_box() {
-    let f = |x: &[Var]| 1e13 * x[0] + (x[1] - 2.0).powi(2);
-    let question = Question::new(&f, &[5e-13, 0.0]).within(&[2e-13, -9.0], &[8e-13, 9.0]);
     let mut faults = Faults::default();
-    for (name, solve) in [BOUNDED, CONSTRAINED, PROXIMAL, DERIVATIVE_FREE].concat() {
-        let found = solve(&question);
-        faults.unless(found.converged() && is_near(&found.x, &[2e-13, 2.0], 1e-5), name, &found);
+    for (slope, unit, end) in [(1e13, 1e-13, 2.0), (-3e14, 1e-15, 8.0)] {
+        let f = |x: &[Var]| slope * x[0] + (x[1] - 2.0).powi(2);
+        let question =
+            Question::new(&f, &[5.0 * unit, 0.0]).within(&[2.0 * unit, -9.0], &[8.0 * unit, 9.0]);
+        for (name, solve) in [BOUNDED, CONSTRAINED, PROXIMAL, DERIVATIVE_FREE].concat() {
+            let found = solve(&question);
+            let is_right = is_near(&found.x, &[end * unit, 2.0], 1e-5);
+            faults.unless(found.converged() && is_right, name, &found);
+        }
     }
     faults.assert_none();
 }
 
 #[test]
 fn a_slowly_unbounded_objective_never_converges() {
-    let weights = spaced(1.0, 2.0, 30);
-    let f = |x: &[Var]| -weights.iter().map(|&c| (x[0] * c).ln()).sum::<Var>();
+    let weights = spaced(1.0, 2.0, 300);
+    let sum = |x: &[Var]| -weights.iter().map(|&c| (x[0] * c).ln()).sum::<Var>();
+    let slower = |x: &[Var]| -(x[0] + 1.0).ln().ln();
     let mut faults = Faults::default();
-    for (name, solve) in with_derivatives().chain(&DERIVATIVE_FREE[..4]) {
-        let found = solve(&Question::new(&f, &[1.0]));
-        faults.unless(!found.converged(), name, &found);
+    for f in [&sum as Closure, &slower] {
+        for (name, solve) in with_derivatives().chain(&DERIVATIVE_FREE[..4]) {
+            let found = solve(&Question::new(f, &[1.0]));
+            faults.unless(!found.converged(), name, &found);
+        }
     }
     faults.assert_none();
 }
 
 #[test]
 fn separable_classes_have_no_minimum() {
-    let x = spaced(-3.0, 3.0, 60);
+    let x = spaced(-3.0, 3.0, 300);
     let margin = |w: &[Var], x: f64| (w[0] + w[1] * x) * if x > 0.5 { -1.0 } else { 1.0 };
     let softplus = |w: &[Var]| x.iter().map(|&x| margin(w, x).softplus()).sum::<Var>();
     let offset = |w: &[Var]| softplus(w) + 1.0;
+    let by_hand = |w: &[Var]| x.iter().map(|&x| (1.0 + margin(w, x).exp()).ln()).sum::<Var>();
     let mut faults = Faults::default();
-    for f in [&softplus as Closure, &offset] {
+    for f in [&softplus as Closure, &offset, &by_hand] {
         for (name, solve) in with_derivatives() {
             let found = solve(&Question::new(f, &[0.0; 2]));
             let is_named = found.notes.iter().any(|note| note.contains("x["));
@@ -104,13 +114,75 @@ fn separable_classes_have_no_minimum() {
 }
 
 #[test]
-fn a_symmetric_start_leads_off_its_saddle() {
+fn a_valley_without_an_end_has_no_minimum() {
+    // a + b·eᶜᵗ comes ever nearer to a line as b grows, and the zigzag keeps the misfit above zero.
+    let zigzag = |t: f64| 0.1 * (std::f64::consts::PI * t).cos();
     let f = misfit(
-        |p, t| p[0] * (-p[1] * t).exp() + p[2] * (-p[3] * t).exp(),
-        |t| 3.0 * (-2.0 * t).exp() + (-0.2 * t).exp(),
-        spaced(0.0, 10.0, 40),
+        |p, t| p[0] + p[1] * (p[2] * t).exp(),
+        |t| 2.0 * t + zigzag(t) * t.signum(),
+        vec![-3.0, -2.0, -1.0, 1.0, 2.0, 3.0],
     );
-    assert_reached_or_refused(&Question::new(&f, &[1.0; 4]), |found| found.value < 1e-12);
+    let mut faults = Faults::default();
+    for (name, solve) in smooth() {
+        let found = solve(&Question::new(&f, &[-1.0, 1.0, 0.5]));
+        faults.unless(!found.converged(), name, &found);
+    }
+    faults.assert_none();
+}
+
+#[test]
+fn a_symmetric_start_leads_off_its_saddle() {
+    for (rate, start) in [(2.0, 1.0), (1.1, 0.5)] {
+        let f = misfit(
+            |p, t| p[0] * (-p[1] * t).exp() + p[2] * (-p[3] * t).exp(),
+            |t| 3.0 * (-rate * t).exp() + (-0.2 * t).exp(),
+            spaced(0.0, 10.0, 300),
+        );
+        assert_reached_or_refused(&Question::new(&f, &[start; 4]), |found| found.value < 1e-12);
+    }
+}
+
+/// Σ (eˣ − x − 1) about xᵢ = 1 + i/n, with its gradient.
+fn bowl(x: &[f64], gradient: &mut [f64]) -> f64 {
+    let term = |(i, (x, slope)): (usize, (&f64, &mut f64)), n: f64| {
+        let d = x - 1.0 - i as f64 / n;
+        *slope = d.exp_m1();
+        *slope - d
+    };
+    x.iter().zip(gradient).enumerate().map(|entry| term(entry, x.len() as f64)).sum()
+}
+
+#[test]
+fn a_verdict_on_a_round_bowl_costs_a_few_gradients() {
+    for n in [12, 300] {
+        let found = Lbfgs::new().minimize_with(HandWritten::new(bowl), &vec![0.0; n]).unwrap();
+        let answer: Vec<f64> = (0..n).map(|i| 1.0 + i as f64 / n as f64).collect();
+        assert!(found.converged() && is_near(&found.x, &answer, 2e-7), "{found}");
+        assert!(4 * found.hvp_evaluations <= found.evaluations - found.hvp_evaluations, "{found}");
+    }
+}
+
+#[test]
+fn a_hand_written_gradient_hides_no_saddle_and_no_light_variable() {
+    // The last two variables add (u² − 1)² + v² in u = y − z and v = y + z, or a term in huge units.
+    let saddle = |y: f64, z: f64| {
+        let (u, v) = (y - z, y + z);
+        let slope = 4.0 * u * (u * u - 1.0);
+        ((u * u - 1.0).powi(2) + v * v, [2.0 * v + slope, 2.0 * v - slope])
+    };
+    let light =
+        |y: f64, z: f64| (y * y + (z / 1e9 - 1.0).powi(2), [2.0 * y, 2e-9 * (z / 1e9 - 1.0)]);
+    for extra in [saddle, light] {
+        for n in [3, 12, 300] {
+            let f = HandWritten::new(|x, gradient| {
+                let (value, slopes) = extra(x[n], x[n + 1]);
+                gradient[n..].copy_from_slice(&slopes);
+                value + bowl(&x[..n], &mut gradient[..n])
+            });
+            let found = Lbfgs::new().minimize_with(f, &vec![0.0; n + 2]).unwrap();
+            assert!(found.converged() && found.value < 1e-10, "{found}");
+        }
+    }
 }
 
 #[test]
@@ -141,9 +213,15 @@ fn a_shortcut_at_equality() {
         false => (Var::from(t).powf(lambda) - 1.0) / lambda,
     };
     let f =
-        misfit(|p, t| p[0] * box_cox(p[1], t), |t| 6.0 * (t.sqrt() - 1.0), spaced(0.5, 6.0, 30));
+        misfit(|p, t| p[0] * box_cox(p[1], t), |t| 6.0 * (t.sqrt() - 1.0), spaced(0.5, 6.0, 300));
     let question = Question::new(&f, &[1.0, 0.0]);
     assert_reached_or_refused(&question, |found| is_near(&found.x, &[3.0, 0.5], 1e-5));
+
+    // The power's shortcut at 1 hides the exponent.
+    let power = |p: Var, t: f64| if p == 1.0 { t.into() } else { Var::from(t).powf(p) };
+    let f = misfit(|p, t| p[0] * power(p[1], t), |t| 2.0 * t.powf(1.3), spaced(0.5, 3.0, 20));
+    let question = Question::new(&f, &[1.0, 1.0]);
+    assert_reached_or_refused(&question, |found| is_near(&found.x, &[2.0, 1.3], 1e-5));
 }
 
 #[test]
@@ -156,10 +234,15 @@ fn a_shortcut_in_another_crate() {
 
 #[test]
 fn a_solve_on_plain_numbers() {
-    let f = |x: &[Var]| (x[0] - 1.0).powi(2) + (x[0].value().cbrt() - 2.0).powi(2);
-    let question = Question::new(&f, &[3.0]);
-    assert_reached_or_refused(&question, |found| is_near(&found.x, &[1.262_338], 1e-5));
-    assert!(question.ask(Auto::new()).notes[0].contains("inner"));
+    let by_brent = |x: f64| {
+        Brent::new().find_root(|z| z * z * z - x, -1e4, 1e4).map_or(f64::NAN, |root| root.x[0])
+    };
+    for cube_root in [by_brent, f64::cbrt] {
+        let f = |x: &[Var]| (x[0] - 1.0).powi(2) + (cube_root(x[0].value()) - 2.0).powi(2);
+        let question = Question::new(&f, &[3.0]);
+        assert_reached_or_refused(&question, |found| is_near(&found.x, &[1.262_338], 1e-5));
+        assert!(question.ask(Auto::new()).notes[0].contains("inner"));
+    }
 }
 
 #[test]
@@ -230,4 +313,15 @@ fn scales_are_checked() {
     for scale in [0.0, -1.0, f64::NAN, f64::INFINITY] {
         assert!(run(&[scale]).unwrap_err().to_string().contains("`scales[0]`"));
     }
+}
+
+#[test]
+fn curvature_in_a_tail() {
+    let curvature = |f: fn(&[Var]) -> Var, x: f64| {
+        let mut hessian = [0.0];
+        thalweg::autodiff::Function::new(f).hessian(&[x], &mut hessian).unwrap();
+        hessian
+    };
+    assert!(is_near(&curvature(|x| x[0].erfc().ln(), 20.0), &[-1.997_518_56], 1e-8));
+    assert!(is_near(&curvature(|x| (-x[0] * x[0]).exp().ln(), 25.0), &[-2.0], 1e-8));
 }

@@ -77,9 +77,9 @@ impl Barrier {
     }
 
     /// The least μ for the next step. How small it must be is the judge's to say, so below 10⁻⁹ it
-    /// falls a hundredfold at a time, and is not left far beyond what was needed.
+    /// falls by 10⁴ at a time, and is not left far beyond what was needed.
     pub fn next_floor(&self) -> f64 {
-        (0.01 * self.mu).clamp(1e-20, 1e-9)
+        (1e-4 * self.mu).clamp(1e-20, 1e-9)
     }
 
     /// The largest share of the way to a bound that a step may go.
@@ -91,8 +91,8 @@ impl Barrier {
     pub fn longest_step(&self, from: &[f64], step: &[f64], fraction: f64) -> f64 {
         self.walls.iter().fold(1.0, |longest, wall| {
             let approach = -wall.inward * step[wall.variable];
-            let room = fraction * wall.distance(from);
-            if approach * longest > room { room / approach } else { longest }
+            let to_bound = fraction * wall.distance(from);
+            if approach * longest > to_bound { to_bound / approach } else { longest }
         })
     }
 

@@ -193,7 +193,7 @@ fn reconsider(method: &dyn Method, program: &mut Program, stop: Stop) -> Result<
 fn nudged(program: &mut Program, x: &[f64], round: usize) -> Vec<f64> {
     let share = 0.05 * (1 + round) as f64;
     let bounds = program.run().bounds;
-    let nudges = random_signs(round, (0..x.len()).map(|i| share * program.reach(i, x[i])));
+    let nudges = random_signs(round, (0..x.len()).map(|i| share * program.typical_size(i, x[i])));
     let moved = |(i, (&x, nudge)): (usize, (&f64, f64))| {
         let (lower, upper) = bounds.of(i);
         let nudge = nudge.clamp(share * (lower - upper), share * (upper - lower));

@@ -16,7 +16,7 @@ const MOST_DENSE: usize = 400;
 /// matrix-free run.
 pub(super) fn fit_scaled(program: &mut Program, sample: &Sample) -> Result<Vec<f64>, Stop> {
     let (jacobian, bounds) = (program.jacobian(&sample.x)?, program.run().bounds);
-    let unit = |i: usize| program.reach(i, sample.x[i]);
+    let unit = |i: usize| program.typical_size(i, sample.x[i]);
     let variables = || 0..sample.x.len();
     let scaled = Sample {
         x: variables().map(|i| sample.x[i] / unit(i)).collect(),

@@ -105,7 +105,7 @@ impl<'n, 'p, 'a> Program<'n, 'p, 'a> {
     }
 
     /// The change in variable `i` that counts as a long way from `x`.
-    pub fn reach(&self, i: usize, x: f64) -> f64 {
+    pub fn typical_size(&self, i: usize, x: f64) -> f64 {
         x.abs().max(self.sizes[i])
     }
 

@@ -65,7 +65,7 @@ impl Scaling {
             // A few floating-point numbers make no interior.
             if upper - lower > 16.0 * f64::EPSILON * x.abs() {
                 places[i] = Some(variables.len());
-                variables.push((i, power_of_two(program.reach(i, x).min(upper - lower))));
+                variables.push((i, power_of_two(program.typical_size(i, x).min(upper - lower))));
             }
         }
         let mut weights = vec![0.0; start.x.len()];

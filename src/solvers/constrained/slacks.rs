@@ -119,8 +119,8 @@ impl Slacked {
         for (h, slack) in point.constraints.iter_mut().zip(&self.slacks) {
             let Some(place) = *slack else { continue };
             let (lower, upper) = self.bounds.of(place);
-            let room = |s: f64| (s - lower).min(upper - s);
-            if room(point.w[place] + *h) > share * room(point.w[place]) {
+            let to_bound = |s: f64| (s - lower).min(upper - s);
+            if to_bound(point.w[place] + *h) > share * to_bound(point.w[place]) {
                 point.w[place] += std::mem::take(h);
             }
         }

@@ -118,6 +118,19 @@ impl Sparse {
         sum
     }
 
+    pub fn transposed(&self) -> Self {
+        let in_row = |i| self.row(i).map(move |(j, entry)| (j, i, entry));
+        let mut entries: Vec<_> = (0..self.rows()).flat_map(in_row).collect();
+        entries.sort_by_key(|entry| entry.0);
+        let mut transposed = Self::with_capacity(self.rows(), entries.len());
+        let mut entries = entries.into_iter().peekable();
+        for j in 0..self.columns {
+            let column = std::iter::from_fn(|| entries.next_if(|entry| entry.0 == j));
+            transposed.push_row(column.map(|(_, i, entry)| (i, entry)));
+        }
+        transposed
+    }
+
     /// The square matrix with these entries on its diagonal.
     pub fn diagonal(entries: impl ExactSizeIterator<Item = f64>) -> Self {
         let mut matrix = Self::with_capacity(entries.len(), entries.len());

@@ -6,11 +6,11 @@ use crate::termination::scales::Travel;
 
 /// The violation that counts as none, as a share of the constraint's terms.
 const FEASIBLE: f64 = 1e-11;
-/// What the objective may owe to the room before one limit, as a share of its size.
+/// What the objective may owe to the slack of one limit, as a share of its size.
 const GAP: f64 = 1e-8;
 /// A run that is stuck may have this many times as much of either.
 const LENIENCE: (f64, f64) = (100.0, 10.0);
-/// A limit is active only if the room before it is below this share of its constraint's range.
+/// A limit is active only if its slack is below this share of its constraint's range.
 const NEAR: f64 = 1e-3;
 
 /// The active set at a point, and what its multipliers leave of the gradient.
@@ -29,7 +29,7 @@ pub(super) struct Conditions {
     pub range: f64,
     /// For each variable its size, and the larger of that and its travel.
     pub sizes: Vec<f64>,
-    pub reaches: Vec<f64>,
+    pub extents: Vec<f64>,
     /// For each constraint, Tⱼ = Σᵢ|Jⱼᵢ|·sizeᵢ and Rⱼ = Σᵢ|Jⱼᵢ|·reachᵢ.
     pub terms: Vec<f64>,
     pub ranges: Vec<f64>,
@@ -37,7 +37,7 @@ pub(super) struct Conditions {
     pub infeasibility: (f64, usize),
     /// The most of that which counts as none.
     pub feasible: f64,
-    /// The largest product of a multiplier and the room before its limit.
+    /// The largest product of a multiplier and its slack.
     pub gap: f64,
 }
 
@@ -63,22 +63,22 @@ impl Conditions {
         loads.iter_mut().zip(gradient).for_each(|(load, g)| *load += g.abs());
         let run = &nlp.problem.run;
         let bounds = run.bounds;
-        let reach = |i: usize| travel.reach(i, x[i]).max(run.stated_scale(i).unwrap_or(0.0));
-        let reaches: Vec<f64> = (0..x.len()).map(reach).collect();
+        let extent = |i: usize| travel.extent(i, x[i]).max(run.stated_scale(i).unwrap_or(0.0));
+        let extents: Vec<f64> = (0..x.len()).map(extent).collect();
         let size =
-            |i| travel.loaded_size(run, (i, x[i]), objective, [0.0, loads[i]]).min(reaches[i]);
+            |i| travel.loaded_size(run, (i, x[i]), objective, [0.0, loads[i]]).min(extents[i]);
         let sizes: Vec<f64> = (0..x.len()).map(size).collect();
         let (mut terms, ranges) =
-            (nlp.row_sizes(sample, &sizes)?, nlp.row_sizes(sample, &reaches)?);
+            (nlp.row_sizes(sample, &sizes)?, nlp.row_sizes(sample, &extents)?);
         let magnitudes = nlp.row_sizes(sample, x)?;
 
-        let is_active = |multiplier: f64, room: f64, terms: f64, range: f64| {
-            room <= feasible * terms + 1e-14 * range
-                || room <= NEAR * range && multiplier.abs() * room <= gap * objective
+        let is_active = |multiplier: f64, slack: f64, terms: f64, range: f64| {
+            slack <= feasible * terms + 1e-14 * range
+                || slack <= NEAR * range && multiplier.abs() * slack <= gap * objective
         };
         let (mut multipliers, mut infeasibility, mut largest_gap) = (y.to_vec(), (0.0, 0), 0.0_f64);
         for (j, &c) in constraints.iter().enumerate() {
-            let (excess, room) =
+            let (excess, slack) =
                 (nlp.limits.excess(j, c), nlp.limits.distance_to_limit(j, c, y[j]));
             // Terms that add up to a limit other than zero cannot all vanish.
             if excess != 0.0 && c != excess {
@@ -88,16 +88,16 @@ impl Conditions {
             if violation > infeasibility.0 * terms[j] {
                 infeasibility = (violation / terms[j], j);
             }
-            largest_gap = largest_gap.max(y[j].abs() * room.min(ranges[j]));
-            if !is_active(y[j], room, terms[j].max(c.abs()), ranges[j]) {
+            largest_gap = largest_gap.max(y[j].abs() * slack.min(ranges[j]));
+            if !is_active(y[j], slack, terms[j].max(c.abs()), ranges[j]) {
                 multipliers[j] = 0.0;
             }
         }
         let slopes = nlp.slopes(sample, &multipliers)?;
         let on_bound = |i: usize| {
-            let room = bounds.distance_to_limit(i, x[i], -slopes[i]);
+            let slack = bounds.distance_to_limit(i, x[i], -slopes[i]);
             bounds.width(i) <= 16.0 * f64::EPSILON * x[i].abs()
-                || slopes[i] != 0.0 && is_active(slopes[i], room, sizes[i], reaches[i])
+                || slopes[i] != 0.0 && is_active(slopes[i], slack, sizes[i], extents[i])
         };
         let on_bound = (0..x.len()).map(on_bound).collect();
         let gap = largest_gap;
@@ -109,7 +109,7 @@ impl Conditions {
             objective,
             range,
             sizes,
-            reaches,
+            extents,
             terms,
             ranges,
             infeasibility,

@@ -245,13 +245,13 @@ impl KktJudge {
 /// or a multiplier promises over what all the objective's slopes do, and 10⁻⁶ of what they did.
 fn relative_error(subject: &mut Lagrangian, steepest: &mut f64) -> Result<f64, Stop> {
     let Lagrangian { nlp, sample, conditions, multipliers, .. } = subject;
-    let Conditions { reaches, objective, infeasibility, gap, .. } = conditions;
+    let Conditions { extents, objective, infeasibility, gap, .. } = conditions;
     let promised: f64 =
-        sample.gradient.iter().zip(&*reaches).map(|(g, reach)| g.abs() * reach).sum();
+        sample.gradient.iter().zip(&*extents).map(|(g, extent)| g.abs() * extent).sum();
     *steepest = steepest.max(promised);
     let bounds = nlp.problem.run.bounds;
     let gain = |(i, slope): (usize, f64)| {
-        slope.abs() * bounds.distance_to_limit(i, sample.x[i], -slope).min(reaches[i])
+        slope.abs() * bounds.distance_to_limit(i, sample.x[i], -slope).min(extents[i])
     };
     let largest =
         nlp.slopes(sample, multipliers)?.into_iter().enumerate().map(gain).fold(*gap, f64::max);

@@ -84,7 +84,7 @@ pub(super) fn solve(
             at.objective,
             [diagonal[i], loads[i]],
         );
-        let most = at.reaches[i].max(survey.units.of(i));
+        let most = at.extents[i].max(survey.units.of(i));
         if size > 0.0 { size.min(most) } else { most }
     };
     let sizes: Vec<f64> = variables.clone().map(size).collect();

@@ -3,16 +3,14 @@
 //! Every rule here scales with the user's units, so that a solver sees the same program in any.
 
 use crate::problem::constraints::{Nlp, Sample};
-use crate::run::Stop;
+use crate::run::{Bounds, Stop};
 use crate::step::linalg::Sparse;
 use crate::termination::scales::median;
 
-/// How often sizes pass from variables to functions and back.
-const SWEEPS: usize = 4;
-/// So many variables that no sweep has reached are taken for a chain, such as a discretized path.
-const LONG: usize = 1000;
 /// A start says only "about zero" if the functions call for a move of this many times its size.
 const FAR: f64 = 1e4;
+/// So does one entry of it, if its share of their terms is below this.
+const RESIDUE: f64 = 1e-12;
 
 /// The user's `scales`, or else |x₀|. A variable that starts at about zero gets the least size at
 /// which it matters as much as the others do in some function, or else that of its box. Without
@@ -35,12 +33,16 @@ pub(crate) fn typical_sizes(
     if is_about_zero {
         sizes.fill(0.0);
     }
+    let has_residues = matrices && forget_residues(nlp, start, &terms, &mut sizes)?;
     let is_incomplete =
         |sizes: &[f64]| (0..x.len()).any(|i| sizes[i] == 0.0 && bounds.width(i) > 0.0);
     if matrices && is_incomplete(&sizes) {
         let mut slopes = start.jacobian.clone().map_or_else(|| nlp.jacobian(x), Ok)?;
         slopes.push_row(start.gradient.iter().copied().enumerate());
-        for sweep in 0..SWEEPS {
+        let derived: Vec<usize> = (0..x.len()).filter(|&i| sizes[i] == 0.0).collect();
+        let mut links = 1.0_f64;
+        // The second pass has the sizes of the first to go by, and falls back on the box.
+        for is_first in [true, false] {
             // At about zero the slopes of products are tiny too, and would pass on tiny sizes.
             let known = if is_about_zero { vec![0.0; x.len()] } else { sizes.clone() };
             let functions = function_sizes(nlp, (start, &terms), &slopes, &known);
@@ -48,30 +50,28 @@ pub(crate) fn typical_sizes(
             for (j, size) in functions.iter().enumerate() {
                 slopes.row(j).for_each(|(i, slope)| lower(&mut least[i], size / slope));
             }
-            if sweep == 1 || sweep == 0 && (!nlp.linear || sizes.iter().all(|&size| size == 0.0)) {
+            if !is_first || !nlp.linear || has_residues || sizes.iter().all(|&size| size == 0.0) {
                 lower_by_curvature(nlp, start, (functions, &known), &mut least)?;
             }
             for (i, size) in sizes.iter_mut().enumerate().filter(|(_, size)| **size == 0.0) {
-                if (least[i].is_finite() || sweep > 0) && least[i].min(bounds.width(i)).is_finite()
-                {
-                    *size = least[i].min(bounds.width(i)).max(x[i].abs());
+                let found = least[i].min(bounds.width(i));
+                if found.is_finite() && (least[i].is_finite() || !is_first) {
+                    *size = found.max(x[i].abs());
                 }
             }
-            let unknown = sizes.iter().filter(|&&size| size == 0.0).count();
-            // Further sweeps would size each link of a chain by one step's increment.
-            let is_long_chain =
-                common.is_some() && !is_about_zero && unknown > LONG.max(x.len() / 2);
-            if is_long_chain || !is_incomplete(&sizes) {
+            if !is_about_zero {
+                links = links.max(pass_along_chains(&slopes, bounds, &mut sizes));
+            }
+            if !is_incomplete(&sizes) {
                 break;
             }
         }
-    }
-    // Along a long chain of equations, the few that were reached say little of the rest.
-    if 2 * (0..x.len()).filter(|&i| sizes[i] == 0.0).count() > x.len()
-        && common.is_some()
-        && !is_about_zero
-    {
-        sizes = x.iter().map(|x| x.abs()).collect();
+        // Along a chain such as xₖ₊₁ = xₖ + h·uₖ, x was compared with one increment, of which there
+        // are as many as links. So within that factor, the common size of the start is preferred.
+        for i in derived {
+            let preferred = common.unwrap_or(sizes[i]).clamp(sizes[i] / links, sizes[i] * links);
+            sizes[i] = preferred.min(bounds.width(i));
+        }
     }
     let common = common.filter(|_| !is_about_zero).or(median(sizes.iter().copied())).unwrap_or(1.0);
     for (i, size) in sizes.iter_mut().enumerate().filter(|(_, size)| **size == 0.0) {
@@ -96,6 +96,27 @@ fn is_about_zero(nlp: &mut Nlp, start: &Sample, terms: &[f64]) -> Result<bool, S
     }
     let curved = nlp.hvp(&start.x, 1.0, &[], &start.x)?;
     Ok(is_far(slope, curved.iter().zip(&start.x).map(|(h, x)| (h * x).abs()).sum()))
+}
+
+/// Forgets the size of each variable whose terms are all but rounding in every function, as if it
+/// had been meant for zero like sin π. Says whether there was any.
+fn forget_residues(
+    nlp: &mut Nlp,
+    start: &Sample,
+    terms: &[f64],
+    sizes: &mut [f64],
+) -> Result<bool, Stop> {
+    let mut weights: Vec<f64> =
+        terms.iter().map(|&t| if t.is_normal() { t.recip() } else { 0.0 }).collect();
+    let objective = weights.pop().unwrap_or(0.0);
+    let (shares, mut has_any) = (nlp.column_sizes(start, &weights)?, false);
+    for (i, size) in sizes.iter_mut().enumerate() {
+        let share = (shares[i] + objective * start.gradient[i].abs()) * *size;
+        if share > 0.0 && share < RESIDUE {
+            (*size, has_any) = (0.0, true);
+        }
+    }
+    Ok(has_any)
 }
 
 /// The size of each constraint, and then of the objective: its largest known term, or the distance
@@ -149,4 +170,36 @@ fn lower(least: &mut f64, size: f64) {
     if size.is_normal() {
         *least = least.min(size.abs());
     }
+}
+
+/// Passes sizes on from variables to the functions that they are in, and from those to variables
+/// that have none, until no more can be reached. Returns the number of links that took.
+fn pass_along_chains(slopes: &Sparse, bounds: Bounds, sizes: &mut [f64]) -> f64 {
+    let (columns, mut functions) = (slopes.transposed(), vec![0.0_f64; slopes.rows()]);
+    let mut reached: Vec<usize> = (0..sizes.len()).filter(|&i| sizes[i] > 0.0).collect();
+    let (mut passed, mut links) = (0, 0.0);
+    while passed < reached.len() {
+        let mut next = Vec::new();
+        for &i in &reached[passed..] {
+            for (j, slope) in columns.row(i).filter(|(_, slope)| slope.is_normal()) {
+                if functions[j] == 0.0 {
+                    next.push(j);
+                }
+                functions[j] = functions[j].max(slope.abs() * sizes[i]);
+            }
+        }
+        passed = reached.len();
+        for (i, _) in next.into_iter().flat_map(|j| slopes.row(j)) {
+            if sizes[i] == 0.0 && bounds.width(i) > 0.0 {
+                let mut least = f64::INFINITY;
+                columns.row(i).for_each(|(j, slope)| lower(&mut least, functions[j] / slope));
+                if least.is_finite() {
+                    sizes[i] = least.min(bounds.width(i));
+                    reached.push(i);
+                }
+            }
+        }
+        links += f64::from(reached.len() > passed);
+    }
+    links
 }

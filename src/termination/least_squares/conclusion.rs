@@ -110,8 +110,8 @@ impl FitJudge<'_> {
             let mut x = here.x.clone();
             for j in self.free() {
                 let (lower, upper) = problem.limits.of(j);
-                let room = (x[j] - lower).min(upper - x[j]) / f64::from(noise::POINTS + 1);
-                x[j] += k * spacing(j).min(room);
+                let to_bound = (x[j] - lower).min(upper - x[j]) / f64::from(noise::POINTS + 1);
+                x[j] += k * spacing(j).min(to_bound);
             }
             Ok(problem.sample(x)?.map(|sample| sample.residuals))
         })

@@ -79,15 +79,15 @@ impl FitJudge<'_> {
         let here = &self.model.sample;
         let (lower, upper) = problem.limits.of(j);
         let span = if self.sizes[j] > 0.0 { self.sizes[j] } else { 1.0 };
-        let room = if sign > 0.0 { upper - here.x[j] } else { here.x[j] - lower };
+        let to_bound = if sign > 0.0 { upper - here.x[j] } else { here.x[j] - lower };
         let noise = self.noise_level().max(16.0 * f64::EPSILON * here.value);
         let (mut level, mut risen) = (0.0, None);
         while risen.is_none_or(|risen| risen - level > 1e-6 * span) {
             let distance = match risen {
                 Some(risen) => f64::midpoint(level, risen),
-                None if level >= room => return Ok(Side::Ends),
+                None if level >= to_bound => return Ok(Side::Ends),
                 None if level >= 16.0 * span => return Ok(Side::Level),
-                None => (4.0 * level).max(1e-4 * span).min(room),
+                None => (4.0 * level).max(1e-4 * span).min(to_bound),
             };
             match self.try_along(problem, j, sign * distance)? {
                 Some((sample, decrease)) if decrease > noise => return Ok(Side::Falls(sample)),

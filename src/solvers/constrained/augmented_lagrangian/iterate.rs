@@ -30,7 +30,7 @@ pub(super) struct Iterate {
     pub y: Vec<f64>,
     /// ρ.
     pub penalty: f64,
-    /// The largest of the violations and of the room that constraints with a multiplier have.
+    /// The largest of the violations and of the slack that constraints with a multiplier have.
     infeasibility: f64,
     /// The projected gradient at which the next minimization ends.
     accuracy: f64,

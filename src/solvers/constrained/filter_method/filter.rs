@@ -48,13 +48,13 @@ pub(crate) struct Filter {
 }
 
 impl Filter {
-    /// Unlike in the paper, θ may also grow to the `room` before the most distant limit. Else such a
+    /// Unlike in the paper, θ may also grow to the distance `to_bound` of the furthest limit. Else such a
     /// limit on a curved constraint would be approached in thousands of short steps.
-    pub fn new(violation: f64, room: f64) -> Self {
+    pub fn new(violation: f64, to_bound: f64) -> Self {
         Self {
             entries: Vec::new(),
             small_violation: 1e-4 * violation.max(1.0),
-            largest_violation: (1e4 * violation.max(1.0)).max(room),
+            largest_violation: (1e4 * violation.max(1.0)).max(to_bound),
             obstructions: 0,
             resets: 0,
         }

@@ -42,11 +42,11 @@ pub(crate) struct Iterate {
 impl Iterate {
     /// `multiplier` gives that of a wall at a distance.
     pub fn new(point: Point, barrier: Barrier, multiplier: impl Fn(&Wall, f64) -> f64) -> Self {
-        let room = barrier.walls.iter().map(|wall| wall.distance(&point.w)).fold(0.0, f64::max);
+        let to_bound = barrier.walls.iter().map(|wall| wall.distance(&point.w)).fold(0.0, f64::max);
         Self {
             y: vec![0.0; point.constraints.len()],
             z: barrier.walls.iter().map(|wall| multiplier(wall, wall.distance(&point.w))).collect(),
-            filter: Filter::new(sum_of_magnitudes(&point.constraints), room),
+            filter: Filter::new(sum_of_magnitudes(&point.constraints), to_bound),
             newton: Newton::default(),
             exhausted: false,
             short_steps: 0,
@@ -78,7 +78,11 @@ impl Iterate {
             self.short_steps = 0;
             return Ok(false);
         }
-        let noise = |j| (0.25 * f64::EPSILON * self.point.terms(j)).max(0.1 * form.leeway(j));
+        // The judge measures a violation against its terms, which may be well below their units.
+        let noise = |j| {
+            let terms = self.point.terms(j);
+            (0.25 * f64::EPSILON * terms).max(0.1 * form.leeway(j) * terms.clamp(0.01, 1.0))
+        };
         self.noise = (0..self.y.len()).map(noise).collect();
         let hessian = form.hessian(program, &self.point, &self.y, self.barrier.mu)?;
         match self.newton_direction(&hessian) {

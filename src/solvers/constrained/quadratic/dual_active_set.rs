@@ -58,7 +58,7 @@ pub(in crate::solvers::constrained) struct DualActiveSet {
     hessian: Matrix,
     set: WorkingSet,
     /// One multiplier for each face, positive unless it is an equation's.
-    forces: Vec<f64>,
+    duals: Vec<f64>,
 }
 
 impl DualActiveSet {
@@ -76,7 +76,7 @@ impl DualActiveSet {
                 set.add(face, coordinates);
             }
         }
-        Self { x: vec![0.0; hessian.rows()], iterations: 0, hessian, set, forces: Vec::new() }
+        Self { x: vec![0.0; hessian.rows()], iterations: 0, hessian, set, duals: Vec::new() }
     }
 
     /// A number of iterations that only cycling exceeds.
@@ -125,9 +125,9 @@ impl DualActiveSet {
     /// One for each constraint, positive at an upper limit.
     pub fn multipliers(&self, polytope: &Polytope) -> Vec<f64> {
         let mut multipliers = vec![0.0; polytope.limits.len()];
-        for (face, &force) in self.set.faces.iter().zip(&self.forces) {
-            let force = if polytope.limits.is_equality(face.row) { force } else { force.max(0.0) };
-            multipliers[face.row] -= face.inward * force;
+        for (face, &dual) in self.set.faces.iter().zip(&self.duals) {
+            let dual = if polytope.limits.is_equality(face.row) { dual } else { dual.max(0.0) };
+            multipliers[face.row] -= face.inward * dual;
         }
         multipliers
     }
@@ -141,9 +141,11 @@ impl DualActiveSet {
     ) -> bool {
         loop {
             self.refresh(gradient, polytope);
-            let pull = |k: usize| self.forces[k] * polytope.normals.row_norm(self.set.faces[k].row);
-            let weakest = self.inequalities(polytope).min_by(|&a, &b| pull(a).total_cmp(&pull(b)));
-            match weakest.filter(|&k| pull(k) < -f64::EPSILON * norm_inf(gradient)) {
+            let weighted =
+                |k: usize| self.duals[k] * polytope.normals.row_norm(self.set.faces[k].row);
+            let weakest =
+                self.inequalities(polytope).min_by(|&a, &b| weighted(a).total_cmp(&weighted(b)));
+            match weakest.filter(|&k| weighted(k) < -f64::EPSILON * norm_inf(gradient)) {
                 None => return true,
                 Some(_) if self.iterations >= last_iteration => return false,
                 Some(k) => self.set.remove(k),
@@ -155,20 +157,20 @@ impl DualActiveSet {
     /// Minimizes on the faces, with iterative refinement.
     fn refresh(&mut self, gradient: &[f64], polytope: &Polytope) {
         self.x.fill(0.0);
-        self.forces = vec![0.0; self.set.faces.len()];
+        self.duals = vec![0.0; self.set.faces.len()];
         for _ in 0..3 {
             let mut slopes = self.hessian.times_vector(&self.x);
             axpy(1.0, gradient, &mut slopes);
-            for (face, force) in self.set.faces.iter().zip(&self.forces) {
+            for (face, dual) in self.set.faces.iter().zip(&self.duals) {
                 polytope
                     .normals
                     .row(face.row)
-                    .for_each(|(i, a)| slopes[i] -= face.inward * force * a);
+                    .for_each(|(i, a)| slopes[i] -= face.inward * dual * a);
             }
             let shortfalls = self.set.faces.iter().map(|&face| polytope.shortfall(face, &self.x));
             let (step, change) = self.set.minimizer(&slopes, shortfalls.collect());
             axpy(1.0, &step, &mut self.x);
-            axpy(1.0, &change, &mut self.forces);
+            axpy(1.0, &change, &mut self.duals);
             if norm_inf(&step) <= 1e-10 * norm_inf(&self.x) {
                 break;
             }
@@ -197,7 +199,7 @@ impl DualActiveSet {
 
     /// Moves x onto a violated face, and adds that to the working set.
     fn enforce(&mut self, face: Face, polytope: &Polytope, last_iteration: usize) -> Outcome {
-        let mut force = 0.0;
+        let mut dual = 0.0;
         while self.iterations < last_iteration {
             let coordinates = self.set.coordinates(&polytope.normals, face);
             let shares = self.set.dual_direction(&coordinates);
@@ -205,7 +207,7 @@ impl DualActiveSet {
             let blocking = self
                 .inequalities(polytope)
                 .filter(|&k| shares[k] > negligible)
-                .map(|k| (k, self.forces[k].max(0.0) / shares[k]))
+                .map(|k| (k, self.duals[k].max(0.0) / shares[k]))
                 .min_by(|a, b| a.1.total_cmp(&b.1));
             let shortfall = polytope.shortfall(face, &self.x);
             let full = self.set.novelty(&coordinates).map(|novelty| shortfall / novelty / novelty);
@@ -216,16 +218,16 @@ impl DualActiveSet {
             if full.is_some() {
                 axpy(length, &self.set.primal_direction(&coordinates), &mut self.x);
             }
-            axpy(-length, &shares, &mut self.forces);
-            force += length;
+            axpy(-length, &shares, &mut self.duals);
+            dual += length;
             self.iterations += 1;
             let Some((k, _)) = blocking else {
                 self.set.add(face, coordinates);
-                self.forces.push(force);
+                self.duals.push(dual);
                 return Outcome::Solved;
             };
             self.set.remove(k);
-            self.forces.remove(k);
+            self.duals.remove(k);
         }
         Outcome::Unfinished
     }

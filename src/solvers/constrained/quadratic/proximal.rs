@@ -33,8 +33,9 @@ pub(super) fn solve(
     let mut size = norm_inf(&answer.x).max(1.0);
     let (mut solver, mut weights) = prepare(hessian, gradient, polytope, &answer, size)?;
     for _ in 0..MOST_ROUNDS {
-        let pulls = weights.iter().zip(&answer.x).map(|(weight, centre)| weight * centre);
-        let shifted: Vec<f64> = gradient.iter().zip(pulls).map(|(g, pull)| g - pull).collect();
+        let proximal_terms = weights.iter().zip(&answer.x).map(|(weight, centre)| weight * centre);
+        let shifted: Vec<f64> =
+            gradient.iter().zip(proximal_terms).map(|(g, term)| g - term).collect();
         let outcome = solver.solve(&shifted, polytope, most_iterations);
         let mut step = solver.x.clone();
         axpy(-1.0, &answer.x, &mut step);

@@ -1,4 +1,4 @@
-//! The constraints that are held at their limits, and the factors that follow them.
+//! The constraints that are active at their limits, and the factors that follow them.
 
 use crate::step::linalg::{Cholesky, Matrix, Sparse, axpy, dot, norm};
 

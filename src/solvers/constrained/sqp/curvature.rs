@@ -99,9 +99,9 @@ fn stiffen(
             && limit.is_finite()
         {
             for (i, a) in normal.clone() {
-                let pull = weight * a / squared_length;
-                gradient[i] -= pull * limit;
-                normal.clone().for_each(|(j, b)| hessian[(i, j)] += pull * b);
+                let penalty = weight * a / squared_length;
+                gradient[i] -= penalty * limit;
+                normal.clone().for_each(|(j, b)| hessian[(i, j)] += penalty * b);
             }
         }
     }

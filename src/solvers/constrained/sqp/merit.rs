@@ -42,8 +42,8 @@ impl Merit {
         if slope > rounding {
             return Ok(None);
         }
-        let reach = LONGEST_STEP * norm_inf(&point.w).max(1.0) / norm_inf(&step);
-        let longest = if program.linear { 1.0 } else { reach.min(1.0) };
+        let cautious = LONGEST_STEP * norm_inf(&point.w).max(1.0) / norm_inf(&step);
+        let longest = if program.linear { 1.0 } else { cautious.min(1.0) };
         let mut length = longest;
         for _ in 0..MOST_TRIALS {
             let enough = here + SUFFICIENT_DECREASE * length * slope + rounding;

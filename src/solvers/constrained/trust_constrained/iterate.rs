@@ -7,10 +7,12 @@ use crate::solvers::constrained::program::Program;
 use crate::solvers::constrained::restoration::restore_from;
 use crate::solvers::constrained::scaling::Point;
 use crate::solvers::constrained::slacks::{Form, Slacked};
-use crate::step::linalg::{axpy, norm, norm_inf};
+use crate::step::linalg::{axpy, dot, norm, norm_inf};
+use crate::step::radius::{RadiusRule, Trial};
 
-/// A step must achieve this share of the decrease that was predicted.
-const ACCEPTABLE_RATIO: f64 = 1e-4;
+/// Every step that is not poor is taken. The growth is that of Byrd, Hribar and Nocedal (1999).
+const RULE: RadiusRule =
+    RadiusRule { poor: 1e-4, growth: &[(0.9..=f64::INFINITY, 7.0), (0.3..=0.9, 2.0)] };
 
 /// The share of the predicted decrease that is kept for the violation.
 const FEASIBILITY_SHARE: f64 = 0.3;
@@ -121,25 +123,22 @@ impl Iterate {
                 (agreement, trial) = (ratio(self, &corrected), corrected);
             }
         }
-        let length = norm(&step);
-        if agreement >= ACCEPTABLE_RATIO
+        // The model of the merit's penalty term is linear.
+        let slope = dot(&self.model.gradient, &step) - self.penalty * gain.max(0.0);
+        let (length, actual) = (norm(&step), -agreement * predicted.max(f64::MIN_POSITIVE));
+        let tried = Trial { length, slope, predicted: -predicted.max(f64::MIN_POSITIVE), actual };
+        if agreement >= RULE.poor
             && let Some(mut trial) = trial
             && form.differentiate(program, &mut trial)?
         {
-            let growth = if agreement >= 0.9 {
-                7.0
-            } else if agreement >= 0.3 {
-                2.0
-            } else {
-                0.0
-            };
-            self.radius = self.radius.max(growth * length).min(1e10);
+            self.radius = RULE.next(self.radius, tried).min(1e10);
             let setback = if gain < 1e-6 * violation { MOST_SETBACKS / 3 } else { 1 };
             self.setbacks = if gain < 0.01 * violation { self.setbacks + setback } else { 0 };
             self.exhausted = predicted <= noise;
             return Ok(Some(trial));
         }
-        self.radius = if agreement < -10.0 { 0.1 } else { 0.4 } * length.min(self.radius);
+        let actual = if agreement < RULE.poor { actual } else { f64::INFINITY };
+        self.radius = RULE.next(self.radius, Trial { actual, ..tried });
         Ok(None)
     }
 
@@ -158,7 +157,7 @@ impl Iterate {
         }
         axpy(1.0, step, &mut corrected);
         let at = (&self.point, &self.barrier);
-        let allowed = self.model.toward(at, (step, &corrected), f64::INFINITY, TO_BOUNDARY.sqrt());
+        let allowed = self.model.toward(at, (step, &corrected), TO_BOUNDARY.sqrt());
         self.trial(program, form, &allowed)
     }
 

@@ -6,7 +6,7 @@ use std::convert::Infallible;
 
 use crate::solvers::constrained::barrier::Barrier;
 use crate::solvers::constrained::scaling::Point;
-use crate::step::dogleg::distance_to_sphere;
+use crate::step::dogleg::{distance_to_sphere, dogleg};
 use crate::step::kkt::{Blocks, KktSystem};
 use crate::step::linalg::{Sparse, axpy, dot, norm, scale};
 use crate::step::subproblem::{CgLimits, TruncatedCg};
@@ -52,10 +52,10 @@ impl Model {
         for j in 0..point.jacobian.rows() {
             let (terms, slack): (Vec<_>, Vec<_>) =
                 point.jacobian.row(j).partition(|&(i, _)| i < variables);
-            let reach: f64 = terms.iter().map(|&(i, a)| a.abs() * point.w[i].abs().max(1.0)).sum();
+            let range: f64 = terms.iter().map(|&(i, a)| a.abs() * point.w[i].abs().max(1.0)).sum();
             slack
                 .iter()
-                .for_each(|&(i, _)| self.scales[i] = self.scales[i].min(1e3 * reach.max(1.0)));
+                .for_each(|&(i, _)| self.scales[i] = self.scales[i].min(1e3 * range.max(1.0)));
         }
         self.jacobian = point.jacobian.clone().map(|_, i, slope| slope * self.scales[i]);
         let diagonal = &vec![BALANCE; point.w.len()];
@@ -140,12 +140,11 @@ impl Model {
             return origin;
         }
         scale(-length, &mut cauchy);
-        let toward = |from: &[f64], to: &[f64]| {
-            self.toward((point, barrier), (from, to), radius, 0.5 * TO_BOUNDARY)
+        let to_edge = |from: &[f64], leg: &[f64]| {
+            let to_bound = self.share_to_bound((point, barrier), (from, leg), 0.5 * TO_BOUNDARY);
+            to_bound.min(distance_to_sphere(from, leg, radius))
         };
-        let corner = toward(&origin, &cauchy);
-        let dogleg = toward(&corner, &newton);
-        [toward(&origin, &newton), dogleg, corner]
+        [dogleg(&newton, &newton, to_edge), dogleg(&cauchy, &newton, to_edge)]
             .into_iter()
             .min_by(|a, b| {
                 self.violation_after(point, a).total_cmp(&self.violation_after(point, b))
@@ -161,18 +160,17 @@ impl Model {
         normal: &[f64],
         radius: f64,
     ) -> Vec<f64> {
-        let room = (radius * radius - dot(normal, normal)).sqrt();
-        let within_bounds = |model: &mut Self, room: f64| {
-            let mut step = model.tangential_step(normal, room);
+        let left = (radius * radius - dot(normal, normal)).sqrt();
+        let within_bounds = |model: &mut Self, left: f64| {
+            let mut step = model.tangential_step(normal, left);
             axpy(1.0, normal, &mut step);
-            let allowed =
-                model.toward((point, barrier), (normal, &step), f64::INFINITY, TO_BOUNDARY);
+            let allowed = model.toward((point, barrier), (normal, &step), TO_BOUNDARY);
             let was_cut = norm(&allowed) < 0.5 * norm(&step);
             (allowed, was_cut)
         };
-        let (step, was_cut) = within_bounds(self, room);
+        let (step, was_cut) = within_bounds(self, left);
         // A bound can spoil a long step. In a ball of radius ½ there is none.
-        if was_cut && room > 0.5 {
+        if was_cut && left > 0.5 {
             let (short, _) = within_bounds(self, 0.5);
             if self.change(&short) < self.change(&step) {
                 return short;
@@ -206,29 +204,31 @@ impl Model {
         project(&step)
     }
 
-    /// As far from one step towards another as the radius and a `fraction` of the way to the
-    /// bounds allow.
+    /// As far from one step towards another as a `fraction` of the way to the bounds allows.
     pub fn toward(
         &self,
-        (point, barrier): (&Point, &Barrier),
+        at: (&Point, &Barrier),
         (from, to): (&[f64], &[f64]),
-        radius: f64,
         fraction: f64,
     ) -> Vec<f64> {
         let leg: Vec<f64> = to.iter().zip(from).map(|(to, from)| to - from).collect();
-        let mut length =
-            if norm(to) > radius { distance_to_sphere(from, &leg, radius) } else { 1.0 };
-        for wall in &barrier.walls {
-            let i = wall.variable;
-            let room = fraction * wall.distance(&point.w) / self.scales[i] + wall.inward * from[i];
-            if -wall.inward * leg[i] * length > room.max(0.0) {
-                length = room.max(0.0) / leg[i].abs();
-            }
-        }
         let mut step = from.to_vec();
-        if length.is_finite() {
-            axpy(length, &leg, &mut step);
-        }
+        axpy(self.share_to_bound(at, (from, &leg), fraction), &leg, &mut step);
         step
+    }
+
+    /// The greatest τ ≤ 1 for which `from` + τ·`leg` goes at most a `fraction` of the way to any bound.
+    fn share_to_bound(
+        &self,
+        (point, barrier): (&Point, &Barrier),
+        (from, leg): (&[f64], &[f64]),
+        fraction: f64,
+    ) -> f64 {
+        barrier.walls.iter().fold(1.0, |share, wall| {
+            let (i, approach) = (wall.variable, -wall.inward * leg[wall.variable]);
+            let distance = fraction * wall.distance(&point.w) / self.scales[i];
+            let distance = (distance + wall.inward * from[i]).max(0.0);
+            if approach * share > distance { distance / approach } else { share }
+        })
     }
 }
