@@ -152,8 +152,8 @@ struct Routine {
     /// Operands are indices in this list, and each `Input` is the next leaf.
     nodes: Vec<Node>,
     leaves: Vec<Leaf>,
-    /// Pairs of gathered columns, in which the second has the slot after the first.
-    twins: Vec<[u16; 2]>,
+    /// See [`Layout::records`].
+    records: Vec<Vec<u32>>,
     /// The node that gives each result, and where that goes.
     results: Vec<(u32, Port)>,
     /// Whether results are added to their slots, as terms of sums.

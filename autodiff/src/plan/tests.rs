@@ -19,7 +19,7 @@ fn point(n: usize, phase: f64) -> Vec<f64> {
     (0..n).map(|i| (1.7 * i as f64 + phase).sin()).collect()
 }
 
-/// Runs, gathers, twins, data, each kind of step, a sum inside a function, and a recurrence.
+/// Runs, gathers, records, data, each kind of step, a sum inside a function, and a recurrence.
 fn everything<S: Scalar>(x: &[S]) -> S {
     let n = x.len();
     let stencil: S =

@@ -1,6 +1,6 @@
 //! Where a kernel's lanes find their operands.
 
-use super::{Aligned, LANES};
+use super::{Aligned, LANES, RECORD};
 
 pub(super) const NO_RUN: u32 = u32::MAX;
 
@@ -114,28 +114,22 @@ impl Layout {
         self.gathers.len() * LANES
     }
 
-    /// Pairs of mostly gathered columns in which each lane's second slot follows its first.
-    pub fn twins(&self) -> Vec<[u16; 2]> {
-        let gathered = |column: u16| {
-            (0..self.blocks).filter(move |&block| {
-                matches!(self.access(column.into(), block), Access::Gather(_))
-            })
+    /// Lists of mostly gathered columns in which each lane's slots adjoin, as a point's coordinates do.
+    pub fn records(&self) -> Vec<Vec<u32>> {
+        let gathered = |column: u32| {
+            (0..self.blocks)
+                .filter(move |&block| matches!(self.access(column, block), Access::Gather(_)))
         };
-        let slot = |column: u16, lane| self.slot(Port::Column(column.into()), lane).unwrap_or(0);
-        let columns = u16::try_from(self.columns).unwrap_or(u16::MAX);
-        let mut scattered: Vec<u16> =
-            (0..columns).filter(|&column| 2 * gathered(column).count() > self.blocks).collect();
+        let slot = |column: u32, lane| self.slot(Port::Column(column), lane).unwrap_or(0);
+        let mut scattered: Vec<u32> = (0..self.columns as u32)
+            .filter(|&column| 2 * gathered(column).count() > self.blocks)
+            .collect();
         scattered.sort_by_key(|&column| (slot(column, self.lanes / 2), slot(column, 0)));
-        let (mut twins, mut rest) = (Vec::new(), &scattered[..]);
-        while let &[first, second, ..] = rest {
-            let neighbours =
-                (0..self.lanes).all(|lane| slot(first, lane) + 1 == slot(second, lane));
-            twins.extend(neighbours.then_some([first, second]));
-            rest = &rest[1 + usize::from(neighbours)..];
-        }
+        let adjoin =
+            |&a: &u32, &b: &u32| (0..self.lanes).all(|lane| slot(a, lane) + 1 == slot(b, lane));
+        let records = scattered.chunk_by(adjoin).flat_map(|run| run.chunks(RECORD));
         // Each is looked up by a search, and a lane this wide gains little from more.
-        twins.truncate(128);
-        twins
+        records.filter(|record| record.len() > 1).take(128).map(<[u32]>::to_vec).collect()
     }
 
     /// A layout that is not finished, in other slots. Each run must move as one.

@@ -6,11 +6,13 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Simd, f64x4};
 
 use super::dispatch::with;
-use super::lanes::Lanes;
+use super::lanes::{Lanes, total};
 use super::layout::{Access, NO_RUN};
 use super::map::{self, Map};
-use super::transfer::{Scatter, read, read_twins};
-use super::{Block, LANES, Launch, Line, Operand, Plane, Step, Vectorized, dispatch};
+use super::transfer::{Scatter, read, read_record};
+use super::{
+    Block, LANES, Launch, Line, Operand, Plane, RECORD, Record, Step, Vectorized, dispatch,
+};
 
 /// A thread that shares the memory spills what it would write.
 pub(super) enum Numbers<'a> {
@@ -118,6 +120,14 @@ impl Vectorized for &mut Machine<'_> {
                     {
                         a.write(write.factor, write.adds, &mut numbers[start..]);
                     }
+                    Step::Write(_, write)
+                        if whole
+                            && let Access::Same(slot) = layout.access(write.column, block)
+                            && let at = self.start_of(write.plane) + slot as usize
+                            && let Numbers::Own(numbers) = &mut self.numbers =>
+                    {
+                        numbers[at] += write.factor * total(a.fold().to_array());
+                    }
                     Step::Spill(index) => a.store(self.spilled(block, index)),
 
                     // After a call the accumulator is reloaded, so that it need not outlive one.
@@ -224,19 +234,27 @@ impl Machine<'_> {
                 let plane = &self.numbers.read()[plane as usize * stride..];
                 read(simd, layout, column, block, plane, result);
             }
-            Step::ReadTwins { columns, plane, register, swapped } => {
-                let (plane, register) = (
-                    &self.numbers.read()[plane as usize * stride..],
-                    &mut self.registers[register as usize],
-                );
-                let blocks = if swapped { [register, result] } else { [result, register] };
-                if let Access::Gather(slots) = layout.access(columns[0].into(), block) {
-                    read_twins(simd, &layout.gathers[slots as usize], plane, blocks);
+            Step::ReadRecord(index) => {
+                let Record { columns, plane, registers } =
+                    &self.launch.program.records[index as usize];
+                let plane = &self.numbers.read()[*plane as usize * stride..];
+                let Ok(blocks) = self.registers.get_disjoint_mut(*registers) else {
+                    unreachable!("a record's registers differ")
+                };
+                if let Access::Gather(slots) = layout.access(columns[0], block) {
+                    read_record(
+                        simd,
+                        &layout.gathers[slots as usize],
+                        plane,
+                        columns.len(),
+                        blocks,
+                    );
                 } else {
-                    for (column, out) in columns.into_iter().zip(blocks) {
-                        read(simd, layout, column.into(), block, plane, out);
+                    for (&column, out) in columns.iter().zip(blocks) {
+                        read(simd, layout, column, block, plane, out);
                     }
                 }
+                return 0;
             }
             _ => {
                 self.slow_sink::<S, FMA>(simd, step, block, data);
@@ -271,8 +289,15 @@ impl Machine<'_> {
                 }
                 return;
             }
-            Step::WriteTwins(index, x) => (index, 2, [a, x.find(sources)]),
-            Step::Write(index, _) => (index, 1, [a, a]),
+            Step::WriteRecord(index, [start, end]) => {
+                let (operands, mut blocks) =
+                    (&program.lists[start as usize..end as usize], [a; RECORD]);
+                for (block, (x, _)) in blocks.iter_mut().zip(operands) {
+                    *block = x.find(sources);
+                }
+                (index, operands.len(), blocks)
+            }
+            Step::Write(index, _) => (index, 1, [a; RECORD]),
             _ => return,
         };
         let writes = &program.writes[first as usize..][..count];
@@ -327,8 +352,8 @@ pub(super) fn write_spilled(
 ) {
     let Launch { level, program, layout, .. } = *launch;
     for (index, mut spilled) in spilled.chunks(program.writes.len()).enumerate() {
-        for writes in program.writes.chunk_by(|write, _| write.has_twin) {
-            let blocks = [&spilled[0], &spilled[writes.len() - 1]];
+        for writes in program.writes.chunk_by(|write, _| write.goes_on) {
+            let blocks = std::array::from_fn(|at| &spilled[at.min(writes.len() - 1)]);
             let plane = &mut numbers[writes[0].plane as usize * stride..];
             dispatch(level, Scatter { layout, index, writes, blocks, plane });
             spilled = &spilled[writes.len()..];

@@ -23,10 +23,15 @@ pub(crate) use launch::{Launch, Scratch, WORK_PER_CHUNK, in_parallel, thread_cou
 pub(crate) use layout::{Layout, Memory, Plane, Port};
 pub(crate) use math::mul_add;
 pub(crate) use planes::{all_finite, clear, copy_checked, copy_transposed};
-pub(crate) use program::{Function1, Line, Operand, Program, Reduction, ScalarStep, Step, Write};
+pub(crate) use program::{
+    Function1, Line, Operand, Program, Record, Reduction, ScalarStep, Step, Write,
+};
 pub(crate) use sequential::{Input, Instruction, LINKS, Operation, Sequential, Steps, WIDTH};
 
 /// The lanes in a block: eight AVX2 registers, half of those there are.
 pub(crate) const LANES: usize = 32;
+
+/// The most slots that a lane reads or writes at once.
+pub(crate) const RECORD: usize = 4;
 
 pub(crate) type Block = [f64; LANES];

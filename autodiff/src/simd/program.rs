@@ -4,7 +4,7 @@
 //! registers from step to step. So a chain of operations reads each operand
 //! once and stores nothing, and one dispatch is spread over 32 lanes.
 
-use super::{Block, Plane};
+use super::{Block, Plane, RECORD};
 use crate::primitives::{Binary, Primitive, Unary};
 
 /// A block that a step can read: a register, or a column of data.
@@ -50,13 +50,8 @@ pub(crate) enum Step {
     LoadScalar(u32),
     /// a = a column of slots, in one plane
     Read(u32, Plane),
-    /// a = the first column and a register = the second, or if swapped the reverse
-    ReadTwins {
-        columns: [u16; 2],
-        plane: Plane,
-        register: u32,
-        swapped: bool,
-    },
+    /// Fills registers by one of the program's `records`.
+    ReadRecord(u32),
     /// a = a block that another program spilled
     Restore(u32),
     /// a = x · y
@@ -122,8 +117,9 @@ pub(crate) enum Step {
     ReduceProducts(u32, u32),
     /// Sends a to a column of slots, by one of the program's `writes`.
     Write(u32, Write),
-    /// Sends a by one write, and x by the next, to neighbouring slots.
-    WriteTwins(u32, Operand),
+    /// Sends the operands in a range of the program's `lists`, by its `writes` from the first on, to
+    /// the columns of a record.
+    WriteRecord(u32, [u32; 2]),
     /// Keeps a among the spilled blocks.
     Spill(u32),
 }
@@ -169,7 +165,7 @@ impl Step {
             Self::Zip { .. } => 60,
             Self::Read(..) | Self::Restore(_) | Self::Spill(_) => 2,
             Self::Write(..) => 3,
-            Self::ReadTwins { .. } | Self::WriteTwins(..) => 12,
+            Self::ReadRecord(_) | Self::WriteRecord(..) => 16,
             Self::AddAllScaled(start, end) | Self::ReduceProducts(start, end) => {
                 (end - start) as usize
             }
@@ -186,16 +182,14 @@ impl Step {
             Load(x) | Add(x) | Sub(x) | SubFrom(x) | Mul(x) | Div(x) | DivInto(x) => {
                 [Some(x), None]
             }
-            Scaled(x, _) | AddScaled(x, _) | MulShift(x, _) | ScaleAdd(_, x) | WriteTwins(_, x) => {
-                [Some(x), None]
-            }
+            Scaled(x, _) | AddScaled(x, _) | MulShift(x, _) | ScaleAdd(_, x) => [Some(x), None],
             Combine { x, .. } | Zip { x, .. } => [Some(x), None],
             _ => [None, None],
         };
         let listed = match self {
-            AddAllScaled(start, end) | ReduceProducts(start, end) => {
-                &lists[start as usize..end as usize]
-            }
+            AddAllScaled(start, end)
+            | ReduceProducts(start, end)
+            | WriteRecord(_, [start, end]) => &lists[start as usize..end as usize],
             _ => &[],
         };
         own.into_iter().flatten().chain(listed.iter().map(|&(x, _)| x))
@@ -210,7 +204,16 @@ pub(crate) struct Write {
     pub adds: bool,
     pub factor: f64,
     /// Whether the next write is made along with this one.
-    pub has_twin: bool,
+    pub goes_on: bool,
+}
+
+/// Columns whose slots adjoin in each lane, and the registers that they are read to.
+#[derive(Clone, Debug)]
+pub(crate) struct Record {
+    pub columns: Vec<u32>,
+    pub plane: Plane,
+    /// All differ. Those beyond the columns are overwritten.
+    pub registers: [usize; RECORD],
 }
 
 /// Scales one of the sums over all lanes, and adds it to a uniform slot.
@@ -254,6 +257,7 @@ pub(crate) struct Program {
     pub sums: usize,
     pub reductions: Vec<Reduction>,
     pub writes: Vec<Write>,
+    pub records: Vec<Record>,
     pub registers: usize,
     /// How many blocks it spills, and restores, for each block of lanes.
     pub spills: usize,

@@ -5,7 +5,7 @@ use fearless_simd::{Simd, f64x2, f64x4};
 
 use super::lanes::{Lanes, total};
 use super::layout::Access;
-use super::{Block, LANES, Layout, Vectorized, Write};
+use super::{Block, LANES, Layout, RECORD, Vectorized, Write};
 
 #[inline(always)]
 pub(super) fn read<S: Simd>(
@@ -46,19 +46,56 @@ pub(super) fn read<S: Simd>(
 
 /// Reads a gathered column and the slots just after it, with one load for each lane.
 #[inline(always)]
-pub(super) fn read_twins<S: Simd>(
+pub(super) fn read_record<S: Simd>(
     simd: S,
     slots: &[u32; LANES],
     plane: &[f64],
-    [firsts, seconds]: [&mut Block; 2],
+    size: usize,
+    blocks: [&mut Block; RECORD],
 ) {
-    let blocks = firsts.as_chunks_mut().0.iter_mut().zip(seconds.as_chunks_mut().0);
-    for (&[a, b, c, d], (firsts, seconds)) in slots.as_chunks().0.iter().zip(blocks) {
-        let low = pair(simd, plane, a).combine(pair(simd, plane, b));
-        let high = pair(simd, plane, c).combine(pair(simd, plane, d));
-        low.unzip_low(high).store_array(firsts);
-        low.unzip_high(high).store_array(seconds);
+    let [first, second, third, fourth] = blocks;
+    let (first, second) = (first.as_chunks_mut().0, second.as_chunks_mut().0);
+    let pairs = slots.as_chunks().0.iter().zip(first.iter_mut().zip(second));
+    if size == 2 {
+        for (&[a, b, c, d], (first, second)) in pairs {
+            let low = pair(simd, plane, a).combine(pair(simd, plane, c));
+            let high = pair(simd, plane, b).combine(pair(simd, plane, d));
+            let [w, x] = interleave(low, high);
+            (*first, *second) = (w.to_array(), x.to_array());
+        }
+        return;
     }
+    let rest = third.as_chunks_mut().0.iter_mut().zip(fourth.as_chunks_mut().0);
+    for ((&[a, b, c, d], (first, second)), (third, fourth)) in pairs.zip(rest) {
+        let [w, x, y, z] = transpose([
+            four(simd, plane, a),
+            four(simd, plane, b),
+            four(simd, plane, c),
+            four(simd, plane, d),
+        ]);
+        (*first, *second, *third, *fourth) =
+            (w.to_array(), x.to_array(), y.to_array(), z.to_array());
+    }
+}
+
+/// (a₀, b₀, a₂, b₂) and (a₁, b₁, a₃, b₃), for which no number leaves its half of a register.
+#[inline(always)]
+fn interleave<S: Simd>(a: f64x4<S>, b: f64x4<S>) -> [f64x4<S>; 2] {
+    let ((a, c), (b, d)) = (a.split(), b.split());
+    [a.zip_low(b).combine(c.zip_low(d)), a.zip_high(b).combine(c.zip_high(d))]
+}
+
+#[inline(always)]
+fn transpose<S: Simd>([a, b, c, d]: [f64x4<S>; 4]) -> [f64x4<S>; 4] {
+    let ((a, e), (b, f), (c, g), (d, h)) = (a.split(), b.split(), c.split(), d.split());
+    let ([w, x], [y, z]) =
+        (interleave(a.combine(c), b.combine(d)), interleave(e.combine(g), f.combine(h)));
+    [w, x, y, z]
+}
+
+#[inline(always)]
+fn four<S: Simd>(simd: S, plane: &[f64], slot: u32) -> f64x4<S> {
+    f64x4::from_slice(simd, &plane[slot as usize..slot as usize + 4])
 }
 
 #[inline(always)]
@@ -66,12 +103,12 @@ fn pair<S: Simd>(simd: S, plane: &[f64], slot: u32) -> f64x2<S> {
     f64x2::from_slice(simd, &plane[slot as usize..slot as usize + 2])
 }
 
-/// Makes one write for one block of lanes, from one block or for twins two.
+/// Makes one write for one block of lanes, or those of a record.
 pub(super) struct Scatter<'a> {
     pub layout: &'a Layout,
     pub index: usize,
     pub writes: &'a [Write],
-    pub blocks: [&'a Block; 2],
+    pub blocks: [&'a Block; RECORD],
     pub plane: &'a mut [f64],
 }
 
@@ -82,11 +119,10 @@ impl Vectorized for Scatter<'_> {
     fn run<S: Simd, const FMA: bool>(self, simd: S) {
         let Self { layout, index, writes, blocks, plane } = self;
         let used = layout.used(index);
-        if let [first, second] = writes
+        if let [first, _, ..] = writes
             && let (Access::Gather(slots), LANES) = (layout.access(first.column, index), used)
         {
-            let factors = [first.factor, second.factor];
-            return add_twins(simd, &layout.gathers[slots as usize], blocks, factors, plane);
+            return add_record(simd, &layout.gathers[slots as usize], writes, blocks, plane);
         }
         let nothing = Lanes::splat(simd, 0.0);
         for (write, block) in writes.iter().zip(blocks) {
@@ -132,22 +168,43 @@ fn sum<S: Simd>(lanes: Lanes<S>) -> f64 {
     total(lanes.fold().to_array())
 }
 
+/// A record of three is not written as four: its neighbour's load would wait for the store.
 #[inline(always)]
-fn add_twins<S: Simd>(
+fn add_record<S: Simd>(
     simd: S,
     slots: &[u32; LANES],
-    blocks: [&Block; 2],
-    factors: [f64; 2],
+    writes: &[Write],
+    blocks: [&Block; RECORD],
     plane: &mut [f64],
 ) {
-    let factors = f64x2::load_array(simd, factors);
-    let blocks = blocks[0].as_chunks().0.iter().zip(blocks[1].as_chunks().0);
-    for (&[a, b], (firsts, seconds)) in slots.as_chunks().0.iter().zip(blocks) {
-        let (firsts, seconds) =
-            (f64x2::load_array_ref(simd, firsts), f64x2::load_array_ref(simd, seconds));
-        for (slot, twins) in [(a, firsts.zip_low(seconds)), (b, firsts.zip_high(seconds))] {
-            let sum = twins.mul_add(factors, pair(simd, plane, slot));
+    let factor = |index: usize| writes.get(index).map_or(0.0, |write| write.factor);
+    let factors = f64x4::load_array(simd, [factor(0), factor(1), factor(2), factor(3)]);
+    let ([w, x, y, z], quarters) =
+        (blocks, (0..LANES as u32).step_by(4).zip(slots.as_chunks::<4>().0));
+    if writes.len() == RECORD {
+        for (lane, slots) in quarters {
+            let records = transpose([
+                four(simd, w, lane),
+                four(simd, x, lane),
+                four(simd, y, lane),
+                four(simd, z, lane),
+            ]);
+            for (&slot, record) in slots.iter().zip(records) {
+                let sum = record.mul_add(factors, four(simd, plane, slot));
+                sum.store_slice(&mut plane[slot as usize..slot as usize + 4]);
+            }
+        }
+        return;
+    }
+    let (pairs, factors) = (w.as_chunks().0.iter().zip(x.as_chunks().0), factors.split().0);
+    for (&[a, b], (w, x)) in slots.as_chunks().0.iter().zip(pairs) {
+        let (w, x) = (f64x2::load_array_ref(simd, w), f64x2::load_array_ref(simd, x));
+        for (slot, record) in [(a, w.zip_low(x)), (b, w.zip_high(x))] {
+            let sum = record.mul_add(factors, pair(simd, plane, slot));
             sum.store_slice(&mut plane[slot as usize..slot as usize + 2]);
         }
+    }
+    if let [_, _, third] = writes {
+        slots.iter().zip(y).for_each(|(&slot, y)| plane[slot as usize + 2] += third.factor * y);
     }
 }

@@ -283,11 +283,11 @@ impl<'a> Builder<'a> {
     }
 
     pub fn kernel(&mut self, mut routine: Routine, layout: Layout) -> Kernel {
-        routine.twins = layout.twins();
+        routine.records = layout.records();
         merge_equal_leaves(&mut routine);
         let mut key = Digest::default();
         routine.nodes.iter().for_each(|node| (node.code(), node.first, node.second).hash(&mut key));
-        (&routine.leaves, &routine.twins, &routine.results, routine.adds, routine.seed)
+        (&routine.leaves, &routine.records, &routine.results, routine.adds, routine.seed)
             .hash(&mut key);
         key.write_usize(routine.nodes.len());
         let routines = &mut self.plan.routines;

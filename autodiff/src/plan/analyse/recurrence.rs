@@ -103,7 +103,7 @@ impl Builder<'_> {
         let routine = Routine {
             nodes: batch.body.nodes,
             leaves,
-            twins: Vec::new(),
+            records: Vec::new(),
             results: results.iter().map(|&(node, start)| (node, layout.add_run(start))).collect(),
             adds: false,
             seed: Seed::Late,

@@ -80,8 +80,10 @@ impl Builder<'_> {
                 )
             };
             let (results, nodes) = (offsets.iter().map(port).collect(), batch.body.nodes);
-            let kernel = self
-                .kernel(Routine { nodes, leaves, twins: Vec::new(), results, adds, seed }, layout);
+            let kernel = self.kernel(
+                Routine { nodes, leaves, records: Vec::new(), results, adds, seed },
+                layout,
+            );
             self.plan.census.kernels += 1;
             self.plan.sums.extend(starts.iter().map(|link| (link.sum, 0.0)));
             self.plan.stages.push(Stage::Kernel(kernel));

@@ -388,7 +388,7 @@ fn add_kernel(
     let nodes = batch.body.nodes;
     let results = vec![(nodes.len() as u32 - 1, port)];
     let kernel = builder.kernel(
-        Routine { nodes, leaves, twins: Vec::new(), results, adds: !sums.is_empty(), seed },
+        Routine { nodes, leaves, records: Vec::new(), results, adds: !sums.is_empty(), seed },
         layout,
     );
     builder.plan.census.kernels += 1;

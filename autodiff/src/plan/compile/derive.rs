@@ -19,7 +19,7 @@ pub(super) fn derive(
 ) -> (Graph, Vec<Sink>) {
     let (tape, reads, Results { targets, .. }) = record(routine, tables, task);
     let (mut graph, sinks) = Graph::new(&tape, &reads, &targets, careful);
-    graph.twins.clone_from(&routine.twins);
+    graph.records.clone_from(&routine.records);
     (graph, sinks)
 }
 

@@ -7,7 +7,7 @@
 use super::graph::{Expr, Graph, Id, Sink};
 use super::jobs::{Job, jobs};
 use crate::primitives::{Binary, Unary};
-use crate::simd::{Function1, Line, Operand, Port, Program, ScalarStep, Step};
+use crate::simd::{Function1, Line, Operand, Plane, Port, Program, Record, ScalarStep, Step};
 
 /// Taller trees are cut into statements, which bounds the recursion.
 const TALLEST_TREE: u32 = 64;
@@ -49,6 +49,11 @@ pub(super) fn emit(graph: &Graph, sinks: &[Sink], restored: &[Id]) -> Program {
             emitter.homes[index] = Home::Scalar(emitter.new_scalar(step));
         } else if let Expr::Read(Port::Data(column), _) = expr {
             emitter.homes[index] = Home::Block(Operand::data(column));
+        } else if let Expr::Read(Port::Column(column), plane) = expr
+            && let Some(columns) = graph.record_of(column)
+            && !emitter.is_ready(id)
+        {
+            emitter.read_record(columns, plane);
         } else if !emitter.is_ready(id) {
             heights[index] =
                 1 + expr.operands().map(|operand| heights[operand as usize]).max().unwrap_or(0);
@@ -151,11 +156,32 @@ impl Emitter<'_> {
         if let Home::Scalar(scalar) = self.homes[id as usize] { scalar } else { 0 }
     }
 
-    fn new_register(&mut self, id: Id) -> u32 {
-        let register = self.free.pop().unwrap_or_else(|| {
+    fn free_register(&mut self) -> u32 {
+        self.free.pop().unwrap_or_else(|| {
             self.program.registers += 1;
             self.program.registers as u32 - 1
-        });
+        })
+    }
+
+    /// Makes ready all that is needed of a record.
+    fn read_record(&mut self, columns: &[u32], plane: Plane) {
+        let registers = std::array::from_fn(|_| self.free_register());
+        for (index, register) in registers.into_iter().enumerate() {
+            let id = columns
+                .get(index)
+                .and_then(|&column| self.graph.find(Expr::Read(Port::Column(column), plane)));
+            match id.filter(|&id| self.uses[id as usize] > 0) {
+                Some(id) => self.homes[id as usize] = Home::Block(Operand::register(register)),
+                None => self.free.push(register),
+            }
+        }
+        self.push(Step::ReadRecord(self.program.records.len() as u32));
+        let registers = registers.map(|register| register as usize);
+        self.program.records.push(Record { columns: columns.to_vec(), plane, registers });
+    }
+
+    fn new_register(&mut self, id: Id) -> u32 {
+        let register = self.free_register();
         self.homes[id as usize] = Home::Block(Operand::register(register));
         register
     }
@@ -243,9 +269,6 @@ impl Emitter<'_> {
             Expr::Map(Function1::Builtin(op), x) => {
                 Expr::Map(Function1::Builtin(Step::companion(op)?), x)
             }
-            Expr::Read(Port::Column(column), plane) => {
-                Expr::Read(Port::Column(self.graph.twin_of(column)?.0), plane)
-            }
             _ => return None,
         })?;
         let is_pending =
@@ -260,20 +283,7 @@ impl Emitter<'_> {
                 let Port::Column(column) = port else {
                     unreachable!("other ports are always ready")
                 };
-                let step = match self.companion(id).zip(self.graph.twin_of(column)) {
-                    Some((other, (twin, swapped))) => {
-                        let columns = if swapped { [twin, column] } else { [column, twin] }
-                            .map(|column| column as u16);
-                        Step::ReadTwins {
-                            columns,
-                            plane,
-                            register: self.new_register(other),
-                            swapped,
-                        }
-                    }
-                    None => Step::Read(column, plane),
-                };
-                self.push(step);
+                self.push(Step::Read(column, plane));
             }
             (_, Expr::Map(f, x)) => self.map(id, f, x),
             (_, Expr::Zip(op @ (Binary::Add | Binary::Sub), a, b)) => {
@@ -470,10 +480,16 @@ impl Emitter<'_> {
                 self.program.writes.push(destination);
                 self.push(Step::Write(write, destination));
             }
-            Job::WriteTwins([(first, to_first), (second, to_second)]) => {
-                let x = self.pair(first, second);
-                self.program.writes.extend([to_first, to_second]);
-                self.push(Step::WriteTwins(write, x));
+            Job::WriteRecord(writes) => {
+                writes.iter().for_each(|write| self.statement(write.0));
+                let start = self.program.lists.len() as u32;
+                for (node, destination) in writes {
+                    let atom = self.take(node);
+                    let x = self.as_block(atom);
+                    self.program.lists.push((x, 0));
+                    self.program.writes.push(destination);
+                }
+                self.push(Step::WriteRecord(write, [start, self.program.lists.len() as u32]));
             }
             Job::Spill(Sink { factor, node, .. }, index) => {
                 self.load(node);

@@ -67,7 +67,7 @@ pub(super) struct Graph {
     /// Whether each expression is the same in all lanes.
     pub uniform: Vec<bool>,
     pub primitives: Vec<Primitive>,
-    pub twins: Vec<[u16; 2]>,
+    pub records: Vec<Vec<u32>>,
     pub careful: bool,
     known: FastMap<Expr, Id>,
 }
@@ -144,13 +144,9 @@ impl Graph {
         self.known.get(&expr).copied()
     }
 
-    /// The column whose slots neighbour this one's, and whether it is the first of the two.
-    pub fn twin_of(&self, column: u32) -> Option<(u32, bool)> {
-        self.twins.iter().find_map(|&[first, second]| match column {
-            _ if column == first.into() => Some((second.into(), false)),
-            _ if column == second.into() => Some((first.into(), true)),
-            _ => None,
-        })
+    /// The columns of the record that this one is in.
+    pub fn record_of(&self, column: u32) -> Option<&[u32]> {
+        self.records.iter().map(Vec::as_slice).find(|record| record.contains(&column))
     }
 
     /// The expression's value, if it is a constant that can be moved.
@@ -181,7 +177,7 @@ impl Graph {
         let uses = self.count_uses(sinks.iter().map(|sink| sink.node), |_| true);
         let mut new = Self {
             primitives: self.primitives.clone(),
-            twins: self.twins.clone(),
+            records: self.records.clone(),
             ..Self::default()
         };
         let (mut ids, mut is_linear) = (Vec::<Id>::new(), Vec::<bool>::new());

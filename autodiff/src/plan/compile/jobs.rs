@@ -5,7 +5,7 @@ use crate::digest::FastMap;
 use crate::primitives::{Binary, Unary};
 use crate::simd::{Function1, Plane, Port, Reduction, Write};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug)]
 pub(super) enum Job {
     /// Adds the lanes of an expression, or of its product with another, to a sum.
     Reduce {
@@ -14,23 +14,27 @@ pub(super) enum Job {
         times: Option<Id>,
     },
     Write(Id, Write),
-    /// Two writes whose slots are neighbours in every lane.
-    WriteTwins([(Id, Write); 2]),
+    /// The writes to all the columns of a record, in order.
+    WriteRecord(Vec<(Id, Write)>),
     Spill(Sink, u32),
 }
 
 impl Job {
-    pub fn nodes(self) -> impl Iterator<Item = Id> {
-        let (first, second) = match self {
-            Self::Reduce { node, times, .. } => (node, times.filter(|&times| times != node)),
-            Self::Write(node, _) | Self::Spill(Sink { node, .. }, _) => (node, None),
-            Self::WriteTwins([(first, _), (second, _)]) => (first, Some(second)),
+    pub fn nodes(&self) -> impl Iterator<Item = Id> {
+        let (own, listed) = match *self {
+            Self::Reduce { node, times, .. } => {
+                ([times.filter(|&times| times != node), Some(node)], &[][..])
+            }
+            Self::Write(node, _) | Self::Spill(Sink { node, .. }, _) => {
+                ([None, Some(node)], &[][..])
+            }
+            Self::WriteRecord(ref writes) => ([None, None], &writes[..]),
         };
-        second.into_iter().chain([first])
+        own.into_iter().flatten().chain(listed.iter().map(|write| write.0))
     }
 
     /// The expression after which it can run.
-    pub fn position(self) -> Id {
+    pub fn position(&self) -> Id {
         self.nodes().max().unwrap_or(0)
     }
 }
@@ -44,7 +48,7 @@ pub(super) fn jobs(
     is_spare: impl Fn(Id) -> bool,
 ) -> (Vec<Job>, usize, Vec<Reduction>) {
     let (mut jobs, mut sums, mut reductions) = (Vec::new(), 0, Vec::<Reduction>::new());
-    let (mut unpaired, mut sum_of) = (Vec::<usize>::new(), FastMap::default());
+    let (mut in_records, mut sum_of) = (Vec::new(), FastMap::default());
     let combinations = combinations(graph, sinks, &is_spare);
     for (index, &sink) in sinks.iter().enumerate() {
         let Sink { factor, node, target } = sink;
@@ -81,28 +85,30 @@ pub(super) fn jobs(
                 }
             }
             Target::Slots { port: Port::Column(column), plane, adds } => {
-                let write = Write { column, plane, adds, factor, has_twin: false };
-                let partner = graph.twin_of(column).and_then(|(twin, swapped)| {
-                    let is_twin = |&at: &usize| matches!(jobs[at], Job::Write(_, other) if (other.column, other.plane) == (twin, plane));
-                    Some((unpaired.iter().position(is_twin)?, swapped))
-                });
-                if let Some((found, swapped)) = partner
-                    && let at = unpaired.swap_remove(found)
-                    && let Job::Write(other_node, other) = jobs[at]
-                {
-                    let mut both = [(node, write), (other_node, other)];
-                    both.rotate_left(usize::from(swapped));
-                    both[0].1.has_twin = true;
-                    jobs[at] = Job::WriteTwins(both);
-                } else {
-                    unpaired.extend(graph.twin_of(column).map(|_| jobs.len()));
-                    jobs.push(Job::Write(node, write));
+                let write = Write { column, plane, adds, factor, goes_on: false };
+                match graph.record_of(column) {
+                    Some(record) => {
+                        let place = record.iter().position(|&other| other == column);
+                        in_records.push(((record[0], plane as u8, place), (node, write)));
+                    }
+                    None => jobs.push(Job::Write(node, write)),
                 }
             }
             Target::Slots { .. } => unreachable!("constants and data receive nothing"),
         }
     }
-    jobs.sort_by_key(|job| job.position());
+    in_records.sort_by_key(|&(key, _)| key);
+    for writes in in_records.chunk_by(|a, b| (a.0.0, a.0.1) == (b.0.0, b.0.1)) {
+        let mut all: Vec<_> = writes.iter().map(|write| write.1).collect();
+        let columns = all.iter().map(|write| &write.1.column);
+        if graph.record_of(all[0].1.column).is_some_and(|record| columns.eq(record)) {
+            all.iter_mut().rev().skip(1).for_each(|write| write.1.goes_on = true);
+            jobs.push(Job::WriteRecord(all));
+        } else {
+            jobs.extend(all.into_iter().map(|(node, write)| Job::Write(node, write)));
+        }
+    }
+    jobs.sort_by_key(Job::position);
     (jobs, sums as usize, reductions)
 }
 
