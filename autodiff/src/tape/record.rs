@@ -15,6 +15,8 @@ pub(crate) type Closure<'a> = &'a dyn Fn(&[Var], &mut Vec<Var>);
 
 /// So many inputs are kept on the stack.
 const FEW_INPUTS: usize = 8;
+/// From this many on, a recording is taken to be long, and its inputs get no nodes.
+const MANY_INPUTS: usize = LONG / 4;
 
 /// Swaps a recorder with the thread's own, and back again even if the closure panics.
 struct Installed<'a>(&'a mut Recorder);
@@ -99,7 +101,7 @@ impl Recorder {
         (self.tape.inputs, self.tag) = (x.len(), fresh_tag());
         let first = u64::from(self.tag) << 32;
         self.first_id = first;
-        if self.next_roll < usize::MAX && x.len() >= LONG {
+        if self.next_roll < usize::MAX && x.len() >= MANY_INPUTS {
             self.roller = Some(Box::new(Roller::after_inputs(x.len(), &self.tape)));
             (self.first_id, self.next_roll) = (first + x.len() as u64, FIRST_SEARCH);
         } else {

@@ -2,8 +2,8 @@
 
 use std::hash::{Hash, Hasher};
 
-use super::NONE;
 use super::body::{Body, Source};
+use super::{NONE, PLANNED};
 use crate::digest::{Digest, FastMap};
 use crate::plan::{Census, Kernel, Leaf, Origin, Plan, Recurrence, Routine, Stage};
 use crate::primitives::{Binary, Unary};
@@ -149,7 +149,9 @@ impl<'a> Builder<'a> {
         let Some(call) = &mut self.plan.calls[index] else { return };
         let start = self.plan.slots;
         (start as u32..).zip(call.outputs.clone()).for_each(|(new, old)| self.slot_of[old] = new);
-        call.renumber(start, |operand| self.slot_of[operand]);
+        call.renumber(start, |operand| {
+            (operand as u32).checked_sub(PLANNED).unwrap_or_else(|| self.slot_of[operand])
+        });
         self.plan.slots = call.outputs.end;
         self.plan.census.blocks += 1;
         self.plan.stages.push(Stage::Block(index));
@@ -358,7 +360,7 @@ impl Unfinished {
     /// `new` gives the plan's slot for an output or a guard.
     pub fn finish(mut self, tape: Tape, new: impl Fn(usize) -> u32) -> Plan {
         let (Tape { mut outputs, mut guards, tables, .. }, plan) = ({ tape }, &mut self.plan);
-        debug_assert!(plan.slots < NONE as usize);
+        debug_assert!(plan.slots < (NONE - PLANNED) as usize);
         let slots = outputs.iter_mut().chain(guards.iter_mut().map(|guard| &mut guard.slot));
         slots.for_each(|slot| *slot = new(*slot as usize));
         plan.outputs_adjoin =

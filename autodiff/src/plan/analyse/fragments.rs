@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::NONE;
 use super::usage::Sums;
+use super::{NONE, PLANNED};
 use crate::primitives::Binary;
 use crate::tape::{Form, Op, Operands, Tape};
 
@@ -137,7 +137,8 @@ impl Fragments {
         let depth = users.map(|user| self.list[(user & !SHARED) as usize].depth).max();
         let block = self.start(Role::Block, outputs.start, depth.unwrap_or(0) + 1);
         self.owner[outputs].fill(block);
-        operands.slots().for_each(|operand| self.claim_shared(operand, block));
+        let own = operands.slots().filter(|&operand| operand < PLANNED as usize);
+        own.for_each(|operand| self.claim_shared(operand, block));
     }
 
     fn claim_shared(&mut self, operand: usize, user: u32) {

@@ -4,7 +4,7 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use super::paged::Paged;
-use super::usage::{Codes, count_uses, for_each_fixed_slope};
+use super::usage::{Codes, User, count_uses, for_each_fixed_slope};
 use crate::tape::{Loop, Packed, Piece, Pieces, Reader, Tape};
 
 /// A slot's mark counts its uses beyond its own piece, up to this…
@@ -15,7 +15,7 @@ const READ: u8 = 4;
 /// How one piece is tied to the others.
 #[derive(Default)]
 pub(super) struct Ties {
-    /// The earlier slots that a window reads.
+    /// The earlier slots that a window reads, apart from by its blocks.
     pub reads: Vec<u32>,
     /// Its slots that are one output and nothing else, and the others that are read later.
     pub outputs: Vec<u32>,
@@ -103,9 +103,11 @@ impl Liveness<'_> {
             uses[slot - start] = u32::from(mark & MANY);
             if mark == 1 { &mut ties.outputs } else { &mut ties.pinned }.push(slot as u32);
         }
-        let codes = count_uses(tape, &nodes, start, &mut uses, |slot, is_pinned| {
-            self.mark(slot, READ | if is_pinned { MANY } else { 1 });
-            if std::mem::replace(self.readers.at(slot), start as u32) != start as u32 {
+        let codes = count_uses(tape, &nodes, start, &mut uses, |slot, user| {
+            self.mark(slot, READ | if user == User::Scalar { 1 } else { MANY });
+            if user != User::Block
+                && std::mem::replace(self.readers.at(slot), start as u32) != start as u32
+            {
                 ties.reads.push(slot as u32);
             }
         });

@@ -33,3 +33,6 @@ pub(crate) use usage::Usage;
 
 /// Marks a node that has no fragment, or no slot.
 const NONE: u32 = u32::MAX;
+/// Added to a slot of the plan, where a block reads that from outside its window. A block may read a
+/// million, and the planner need know nothing about them.
+const PLANNED: u32 = 1 << 31;

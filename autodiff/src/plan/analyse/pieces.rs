@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::PLANNED;
 use super::builder::{Builder, Unfinished};
 use super::layers::{add_layers, is_layered};
 use super::liveness::{Ties, find_ties};
@@ -15,7 +16,7 @@ use super::usage::Usage;
 use crate::digest::{Digest, FastMap};
 use crate::plan::Plan;
 use crate::simd::Level;
-use crate::tape::{Call, Guard, Loop, Node, Op, Packed, Piece, Pieces, Tables, Tape};
+use crate::tape::{Guard, Loop, Node, Op, Packed, Piece, Pieces, Tables, Tape};
 
 impl Plan {
     /// `source` is the tape's fingerprint. With `scalar`, the one output's adjoint is always 1.
@@ -39,21 +40,23 @@ fn from_pieces(mut plan: Unfinished, mut tape: Tape, mut pieces: Pieces, scalar:
     let mut slots =
         Slots { inputs: tape.inputs, loops: Vec::new(), ends: Paged::new(pieces.slots) };
     let (mut inputs, mut calls) =
-        (Paged::new(pieces.slots), std::mem::take(&mut tape.calls).into_iter());
+        (Paged::new(pieces.slots), std::mem::take(&mut tape.calls).into_iter().peekable());
     for (piece, ties) in pieces.list.into_iter().zip(ties) {
         match piece {
             Piece::Window(window) => {
                 let (start, shift) = (window[0].slots.start, ties.reads.len());
                 let own = |slot: usize| slot - start + shift;
                 (0..).zip(&ties.reads).for_each(|(input, &slot)| *inputs.at(slot as usize) = input);
-                let mut part = tape_of(
-                    window,
-                    &ties,
-                    &inputs,
-                    &mut tape.tables,
-                    &mut calls,
-                    plan.plan.calls.len(),
-                );
+                let end = window[window.len() - 1].slots.end;
+                let mut part =
+                    tape_of(window, &ties, &inputs, &mut tape.tables, plan.plan.calls.len());
+                let operand =
+                    |slot| if slot < start { PLANNED + slots.get(slot) } else { own(slot) as u32 };
+                part.calls
+                    .extend(std::iter::from_fn(|| calls.next_if(|call| call.outputs.start < end)));
+                part.calls
+                    .iter_mut()
+                    .for_each(|call| call.renumber(own(call.outputs.start), operand));
                 let reads = ties.reads.iter().map(|&slot| slots.get(slot as usize));
                 let slopes = ties.slopes.iter().map(|&(slot, slope)| (own(slot), slope)).collect();
                 let usage = Usage::new(&part);
@@ -69,14 +72,13 @@ fn from_pieces(mut plan: Unfinished, mut tape: Tape, mut pieces: Pieces, scalar:
     plan.finish(tape, |slot| slots.get(slot))
 }
 
-/// The window as a tape. It has the coefficients of `tables` on loan, and the `calls` that are in
-/// it, which are counted from `first_call`.
+/// The window as a tape, but for its blocks, which it counts from `first_call`. It has the
+/// coefficients of `tables` on loan.
 fn tape_of(
     window: Vec<Packed>,
     ties: &Ties,
     inputs: &Paged<u32>,
     tables: &mut Tables,
-    calls: &mut std::vec::IntoIter<Call>,
     first_call: usize,
 ) -> Tape {
     let (start, end, shift) =
@@ -101,9 +103,6 @@ fn tape_of(
             }
         }
     }
-    let count = calls.as_slice().partition_point(|call| call.outputs.start < end);
-    tape.calls.extend(calls.take(count));
-    tape.calls.iter_mut().for_each(|call| call.renumber(own(call.outputs.start) as usize, own));
     tape.outputs.extend(ties.outputs.iter().map(|&slot| own(slot as usize)));
     tape.guards
         .extend(ties.pinned.iter().map(|&slot| Guard { slot: own(slot as usize), value: 0.0 }));

@@ -26,28 +26,35 @@ impl Usage {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum User {
+    Scalar,
+    Dot,
+    Block,
+}
+
 /// Adds the uses by these nodes, which fill the tape's slots from `start`, to those that they have
-/// from beyond. `earlier` is told of each use of a slot before them, and whether that pins it.
+/// from beyond. `earlier` is told of each use of a slot before them, and by what.
 #[inline(always)]
 pub(super) fn count_uses(
     tape: &Tape,
     nodes: &[Node],
     start: usize,
     uses: &mut [u32],
-    mut earlier: impl FnMut(usize, bool),
+    mut earlier: impl FnMut(usize, User),
 ) -> Codes {
     let mut read =
-        |uses: &mut [u32], slot: usize, pins: bool| match uses.get_mut(slot.wrapping_sub(start)) {
-            Some(uses) if pins => *uses |= PINNED,
+        |uses: &mut [u32], slot: usize, user: User| match uses.get_mut(slot.wrapping_sub(start)) {
+            Some(uses) if user != User::Scalar => *uses |= PINNED,
             Some(uses) => *uses += 1,
-            None => earlier(slot, pins),
+            None => earlier(slot, user),
         };
     let (mut list_is_pinned, mut codes) = (vec![false; tape.tables.lists.len()], Codes::default());
     for (index, node) in nodes.iter().enumerate().rev() {
         if node.code() == Op::Block.code() && node.second == 0 {
             let (operands, outputs) = tape.wiring(node);
             if uses[index..][..outputs.len()].iter().any(|&uses| uses > 0) {
-                operands.slots().for_each(|operand| read(uses, operand, true));
+                operands.slots().for_each(|operand| read(uses, operand, User::Block));
             }
         }
         if uses[index] == 0 {
@@ -55,9 +62,9 @@ pub(super) fn count_uses(
         }
         codes.note(node);
         if node.code() != Op::Dot.code() {
-            node.for_each_operand(&tape.tables, |operand| read(uses, operand, false));
+            node.for_each_operand(&tape.tables, |operand| read(uses, operand, User::Scalar));
         } else if !std::mem::replace(&mut list_is_pinned[node.first as usize], true) {
-            node.for_each_operand(&tape.tables, |operand| read(uses, operand, true));
+            node.for_each_operand(&tape.tables, |operand| read(uses, operand, User::Dot));
         }
     }
     codes
