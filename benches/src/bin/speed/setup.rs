@@ -14,7 +14,7 @@ use crate::{Options, Outcome, jax};
 const CALLS: usize = 100;
 
 pub fn run(options: &Options) -> Outcome {
-    let columns = ["plain tape", "÷ hand", "÷ echidna", "planning", "÷ plain tape", "target"];
+    let columns = ["plain tape", "÷ hand", "÷ echidna", "first replay", "÷ plain tape", "target"];
     let mut table = Table::new("A plain-tape gradient, and planning", columns);
     for workload in options.workloads() {
         table.row(workload.kind, planning(options, &workload)?);
@@ -49,23 +49,21 @@ pub fn run(options: &Options) -> Outcome {
     Ok(())
 }
 
-/// Planning is a new function's first gradient by replay, less a new function's recording.
+/// The first replay includes recording and planning, which for a long loop go together.
 fn planning(options: &Options, workload: &Workload) -> Outcome<[String; 6]> {
     let fresh = |replay| Function::new(|x| workload.evaluate(x)).threads(1).replay(replay);
     let (mut function, mut echidna) = (fresh(Replay::Never), echidna_recording(workload)?);
     settle(&mut function, workload)?;
     let mut out = workload.x.clone();
-    let [hand, plain, theirs, recording, planned] = side_by_side(
+    let [hand, plain, theirs, planning] = side_by_side(
         options.budget,
         [
             &mut hand_gradients(workload),
             &mut gradients(&mut function, &workload.x),
             &mut || echidna.call(),
-            &mut || _ = black_box(fresh(Replay::Never).value(&workload.x)),
             &mut || _ = black_box(fresh(Replay::Always).gradient(&workload.x, &mut out)),
         ],
     );
-    let planning = planned - recording;
     Ok([
         show_seconds(plain),
         ratio(plain, hand),
