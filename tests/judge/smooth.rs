@@ -65,7 +65,7 @@ fn a_light_term_beside_a_heavy_one() {
 #[test]
 fn one_tiny_box() {
     let mut faults = Faults::default();
-    for (slope, unit, end) in [(1e13, 1e-13, 2.0), (-3e14, 1e-15, 8.0)] {
+    for (slope, unit, end) in [(1e13, 1e-13, 2.0), (-3e14, 1e-15, 8.0), (-3e17, 1e-18, 8.0)] {
         let f = |x: &[Var]| slope * x[0] + (x[1] - 2.0).powi(2);
         let question =
             Question::new(&f, &[5.0 * unit, 0.0]).within(&[2.0 * unit, -9.0], &[8.0 * unit, 9.0]);

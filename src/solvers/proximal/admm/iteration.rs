@@ -135,7 +135,9 @@ impl State<'_> {
         for (k, &z) in (0..self.x.len()).zip(z.iter().cycle()) {
             self.u[k] -= z;
             let (x, u) = (self.x[k], self.u[k]);
-            let entries = [x - z, x, u];
+            // Both steps keep to the bounds, so the multiplier of a variable on one couples nothing.
+            let is_fixed = x == z && self.last_z[k % self.last_z.len()] == z;
+            let entries = [x - z, x, if is_fixed { 0.0 } else { u }];
             squares.iter_mut().zip(entries).for_each(|(sum, entry)| *sum += entry * entry);
         }
         self.blocks.add_up(&mut squares)?;

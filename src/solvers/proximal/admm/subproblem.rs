@@ -9,7 +9,7 @@ use crate::solvers::proximal::composite::Point;
 use crate::solvers::proximal::step_size::{MOST_TRIALS, curvature};
 use crate::step::in_box::InBox;
 use crate::step::limited_memory::{BoxedStep, Pairs};
-use crate::step::linalg::{dot, norm, norm_inf};
+use crate::step::linalg::{dot, norm};
 
 /// An x-step ends once its gradient has fallen to this share. Each starts from the last, so the
 /// errors shrink along with ADMM's own steps.
@@ -59,7 +59,13 @@ impl Subproblem {
             self.pairs.restart(rho);
         }
         let augmented = |Point { x, gradient, .. }: &Point| -> Vec<f64> {
-            (0..x.len()).map(|i| gradient[i] + rho * (x[i] - centre[i])).collect()
+            // What is left of a slope that a multiplier cancels is rounding, and may dwarf the others.
+            let entry = |i: usize| {
+                let slope = gradient[i] + rho * (x[i] - centre[i]);
+                let rounding = 4.0 * f64::EPSILON * (gradient[i].abs() + rho * centre[i].abs());
+                if slope.abs() < rounding { 0.0 } else { slope }
+            };
+            (0..x.len()).map(entry).collect()
         };
         let (mut gradient, mut first) = (augmented(&self.point), None);
         let mut direction = vec![0.0; centre.len()];
@@ -68,9 +74,7 @@ impl Subproblem {
             let slope = (0..gradient.len())
                 .filter(|&i| !at.is_active(i, gradient[i]))
                 .fold(0.0, |most, i| gradient[i].abs().max(most));
-            let rounding =
-                4.0 * f64::EPSILON * (norm_inf(&self.point.gradient) + rho * norm_inf(centre));
-            if slope <= rounding.max(REDUCTION * *first.get_or_insert(slope)) {
+            if slope <= REDUCTION * *first.get_or_insert(slope) {
                 break;
             }
             if bounds.limits().is_some() {
