@@ -164,7 +164,13 @@ impl Engine {
 
     /// As `record`, or if the recording comes in pieces, makes a plan instead and says so.
     fn record_or_plan(&mut self, f: Source, x: &[f64], vjp_follows: bool) -> Result<bool, Error> {
-        self.record_for(f, x, vjp_follows, self.policy.rolls())?;
+        let rolls = self.policy.rolls();
+        match self.record_for(f, x, vjp_follows, rolls) {
+            Err(Error::MemoryLimit { .. }) if !rolls && self.policy.may_plan() => {
+                self.record_for(f, x, vjp_follows, true)
+            }
+            outcome => outcome,
+        }?;
         let has_rolled = self.plain.tape.pieces.is_some();
         if has_rolled {
             let recorded_at = self.has_blocks().then(|| x.to_vec());
@@ -290,7 +296,12 @@ impl Engine {
         let context = self.context;
         let Some(replayer) = self.replayer_at(x) else {
             self.plain.forget_point();
-            self.record(&f, x)?;
+            if self.record_or_plan(&f, x, false)? {
+                if self.replayer_at(x).is_some() {
+                    return self.verify(f, x, out);
+                }
+                self.record(&f, x)?;
+            }
             Request::default().check(x.len(), self.plain.tape.outputs.len(), out)?;
             self.plain.answer(Request::default(), out)?;
             return Ok(true);

@@ -69,9 +69,11 @@ impl Policy {
     /// Whether to roll loops up, which commits to a plan. That costs less than one whole recording,
     /// but is in vain where nothing was rolled up before, or plans do not last.
     pub fn rolls(&self) -> bool {
-        self.replay != Replay::Never
-            && !self.changed
-            && (self.calls == 0 || self.has_rolled && self.losses <= 1)
+        self.may_plan() && (self.calls == 0 || self.has_rolled && self.losses <= 1)
+    }
+
+    pub fn may_plan(&self) -> bool {
+        self.replay != Replay::Never && !self.changed
     }
 
     pub fn recording(&mut self) {

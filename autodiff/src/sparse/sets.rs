@@ -17,6 +17,8 @@ pub(crate) struct Sets {
     count: usize,
     /// How many more members the sets may have.
     budget: usize,
+    /// How many members the unions have looked at.
+    pub scanned: usize,
 }
 
 impl Sets {
@@ -24,7 +26,7 @@ impl Sets {
         let (unions, known, members) = Default::default();
         let (seen_by, variables) =
             (vec![0; variables.end], variables.map(|at| at as u32).collect());
-        Self { variables, unions, known, members, seen_by, count: 0, budget }
+        Self { variables, unions, known, members, seen_by, count: 0, budget, scanned: 0 }
     }
 
     /// `None` once the budget is spent.
@@ -34,6 +36,7 @@ impl Sets {
             return Some(first.copied().unwrap_or(0));
         }
         self.count += 1;
+        self.scanned += parts.iter().map(|&part| self[part].len()).sum::<usize>();
         let (mut members, mut seen_by) =
             (std::mem::take(&mut self.members), std::mem::take(&mut self.seen_by));
         members.clear();

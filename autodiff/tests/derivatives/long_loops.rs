@@ -216,7 +216,7 @@ fn the_time_steps_of_a_grid_are_recorded_as_one() {
         u.iter().enumerate().map(|(i, u)| u * wave(i)).sum::<Var>() * (2.0 / CELLS as f64)
     };
     // The wave is an eigenvector of the step.
-    let (mut f, slope) = (Function::new(heat).memory_limit(4 << 20), 2.0 * wave(1) - 2.0);
+    let (mut f, slope) = (Function::new(heat).memory_limit(8 << 20), 2.0 * wave(1) - 2.0);
     for rate in [0.1, 0.25] {
         assert_relative_eq!(
             along_first(&mut f, &[rate, 1.0])[..],
@@ -356,5 +356,51 @@ fn a_normal_density_has_its_slopes_in_the_mean() {
         let mut gradient = p.clone();
         Function::new(total).gradient(&p, &mut gradient).unwrap();
         assert_relative_eq!(gradient[..SIZE], expected[..], max_relative = 1e-10);
+    }
+}
+
+#[test]
+fn sums_that_swap_at_each_step_each_get_half_the_terms() {
+    let swapping = |x: &[Var]| (0..ROWS).fold((x[0], x[1]), |(a, b), _| (b + x[0], a + x[1])).1;
+    let (mut gradient, half) = ([0.0; 2], ROWS as f64 / 2.0);
+    assert_eq!(Function::new(swapping).gradient(&[1.0, 2.0], &mut gradient), Ok(3.0 * half + 2.0));
+    assert_eq!(gradient, [half, half + 1.0]);
+}
+
+#[test]
+fn a_sum_that_nothing_reads_may_pass_through_two_grids() {
+    let shifts = |x: &[Var]| {
+        let (mut u, mut unread) = (x.to_vec(), Var::from(0.0));
+        for change in [|u: Var| u * 2.0, |u: Var| u / 2.0] {
+            for _ in 0..100 {
+                u = u.iter().cycle().skip(1).take(x.len()).map(|&u| change(u)).collect();
+                unread += u[3] * u[4];
+            }
+        }
+        u[0]
+    };
+    let x: Vec<f64> = (0..1500).map(f64::from).collect();
+    assert_eq!(Function::new(shifts).value(&x), Ok(200.0));
+}
+
+#[test]
+fn the_states_of_a_recurrence_count_towards_the_limit() {
+    let decay = |x: &[Var]| (0..200_000).fold(x[0], |y, _| y * x[0] + 0.5);
+    assert!(matches!(
+        Function::new(decay).memory_limit(LIMIT).value(&[0.5]),
+        Err(Error::MemoryLimit { .. })
+    ));
+}
+
+#[test]
+fn a_loop_that_fits_only_rolled_up_is_rolled_up_however_often_its_guard_fails() {
+    let sum = |x: &[Var]| {
+        let sign = if x[0] > 0.0 { 1.0 } else { -1.0 };
+        (0..10 * ROWS).map(|_| x[0] * sign).sum()
+    };
+    let mut f = Function::new(sum).memory_limit(LIMIT);
+    assert_eq!(f.verify(&[1.0]), Ok((10.0 * ROWS as f64, true)));
+    for x in [1.0, -1.0, 1.0, -1.0, 1.0] {
+        assert_eq!(f.value(&[x]), Ok(10.0 * ROWS as f64));
     }
 }

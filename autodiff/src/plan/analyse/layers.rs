@@ -4,6 +4,7 @@
 //! Two rows are planned: the first, and one that reads the row before. Each further row has that
 //! one's stages, moved to slots of its own.
 
+use super::NONE;
 use super::builder::Unfinished;
 use super::rolled::{Firsts, ancestors, operand};
 use super::schedule::add_stages;
@@ -72,7 +73,10 @@ pub(super) fn add_layers(
     let outside = all.plan.slots as u32;
     let base = (all.plan.slots + LANES).next_multiple_of(8);
     all.plan.slots = base;
+    let split_lengths = all.split_lengths.clone();
     let (firsts, _) = plan_row(all, 0, &handed);
+    // Both rows must be cut alike.
+    all.split_lengths = split_lengths;
     let stride = (all.plan.slots - base).next_multiple_of(8);
     all.plan.slots = base + stride;
     let (_, (stages, sums, census)) = plan_row(all, 1, &|offset| firsts[offset]);
@@ -93,7 +97,10 @@ pub(super) fn add_layers(
         }
     }
     plan.slots = base + rolled.rows * stride;
-    firsts.into_iter().map(|first| (first, stride as u32)).collect()
+    firsts
+        .into_iter()
+        .map(|first| if first == NONE { (0, 0) } else { (first, stride as u32) })
+        .collect()
 }
 
 /// One row, in which all that differs from row to row is an input.

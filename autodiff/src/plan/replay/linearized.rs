@@ -9,6 +9,9 @@ use crate::sparse::{Sets, SparseMatrix, for_each_sloped};
 /// A lane's slopes take a sweep for each of its results, which may cover this many operations in all.
 pub(super) const MOST_SWEPT: usize = 1 << 20;
 
+/// For each recorded operation, a search for the pattern may look at this many members of sets.
+const MOST_SCANNED: usize = 16;
+
 /// `factor`, times the local slope with this index if there is one.
 #[derive(Clone, Copy)]
 pub(super) struct Slope {
@@ -136,7 +139,8 @@ impl<'a> Linearized<'a> {
                 current = slot;
                 parts.extend((parts.last() != Some(&set)).then_some(set));
             }
-            Some(set)
+            // A long chain would take a union at each link, which the tape's own search does not.
+            (sets.scanned / MOST_SCANNED <= plan.recorded).then_some(set)
         };
         self.for_each_edge(|slot, operand, _| edge(&mut sets, Some(slot), operand).map(drop))?;
         let mut pattern = SparseMatrix::without_rows(plan.inputs);

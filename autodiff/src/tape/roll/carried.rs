@@ -33,9 +33,13 @@ impl Carried {
         };
         let chooses = |op: Op, _| matches!(op, Op::Binary(Binary::Max | Binary::Min, _));
         let mut all = Self { sum_ends: vec![None; row.len()], state: Vec::new() };
-        for end in carried {
+        for &end in &carried {
             let extremum = || reduction(end, row, &uses, chooses).filter(|links| links.len() == 1);
-            match reduction(end, row, &uses, adds).or_else(extremum) {
+            // A link that is carried itself is read in the next row, as where two sums swap.
+            let is_in_one_row = |links: &Vec<usize>| {
+                links.iter().all(|link| *link == end || carried.binary_search(link).is_err())
+            };
+            match reduction(end, row, &uses, adds).filter(is_in_one_row).or_else(extremum) {
                 Some(links) => {
                     links.into_iter().for_each(|link| all.sum_ends[link] = Some(end as u32))
                 }
@@ -57,7 +61,6 @@ fn reduction(
     let mut links: Vec<usize> = Vec::new();
     while links.last() != Some(&end) {
         let (1, (user, side)) = uses[*links.last().unwrap_or(&end)] else { return None };
-        // A link that went back would be in a further row.
         if !is_link(row[user].op(), side) || links.last().is_some_and(|&last| user <= last) {
             return None;
         }

@@ -143,8 +143,10 @@ impl Rolled {
         self.step.iter().flat_map(Node::operands).flatten()
     }
 
+    /// With the states, which a replay stores.
     pub(super) fn bytes(&self) -> usize {
-        self.columns.len() * self.rows * size_of::<f64>() + self.step.len() * 4 * size_of::<Node>()
+        (self.columns.len() + self.state.len()) * self.rows * size_of::<f64>()
+            + self.step.len() * 4 * size_of::<Node>()
     }
 
     /// Adds a row, unless it does not belong or would need too much memory.
