@@ -16,11 +16,11 @@ impl Problem<'_> {
         x: &[f64],
         gradient: &mut [f64],
     ) -> Result<bool, Stop> {
-        let is_open = self.supplies.gradient && !self.looks_inside && self.run.bounds().is_some();
-        if !is_open
-            || self.run.bounds.just_inside(x) == x
-            || self.objective.smoothness() < Smoothness::Kinked
-        {
+        let is_on_bound = |(&x, (lower, upper)): (&f64, (f64, f64))| (x == lower) != (x == upper);
+        let is_open = self.supplies.gradient
+            && !self.looks_inside
+            && x.iter().zip(self.run.bounds.pairs()).any(is_on_bound);
+        if !is_open || self.objective.smoothness() < Smoothness::Kinked {
             return Ok(false);
         }
         let mut corrected = gradient.to_vec();
