@@ -4,6 +4,7 @@ use fearless_simd::{SimdBase, f64x4};
 
 use super::lanes::total;
 use super::machine::{Machine, Numbers};
+use super::transfer::transpose;
 use super::{Aligned, Block, LANES, Launch, Layout, Level, Program, Simd, Vectorized, dispatch};
 
 /// The data of this many blocks stays in the first cache while the program runs.
@@ -94,7 +95,7 @@ pub(crate) fn load_rows(
         fn run<S: Simd, const FMA: bool>(self, simd: S) {
             let Self(numbers, starts, columns) = self;
             let width = columns.len();
-            for (lane, &[a, b, c, d]) in (0..).step_by(4).zip(starts.as_chunks().0) {
+            for (lane, &[a, b, c, d]) in (0..LANES).step_by(4).zip(starts.as_chunks().0) {
                 let (a, b) = (&numbers[a..][..width], &numbers[b..][..width]);
                 let (c, d) = (&numbers[c..][..width], &numbers[d..][..width]);
                 let (tiles, rest) = columns.as_chunks_mut::<4>();
@@ -103,11 +104,8 @@ pub(crate) fn load_rows(
                 for (tile, ((a, b), (c, d))) in tiles.iter_mut().zip(rows) {
                     let (a, b) = (f64x4::load_array_ref(simd, a), f64x4::load_array_ref(simd, b));
                     let (c, d) = (f64x4::load_array_ref(simd, c), f64x4::load_array_ref(simd, d));
-                    let (low, high) =
-                        ([a.zip_low(c), b.zip_low(d)], [a.zip_high(c), b.zip_high(d)]);
-                    for (column, [even, odd]) in [(0, low), (2, high)] {
-                        even.zip_low(odd).store_slice(&mut tile[column][lane..][..4]);
-                        even.zip_high(odd).store_slice(&mut tile[column + 1][lane..][..4]);
+                    for (column, numbers) in tile.iter_mut().zip(transpose([a, b, c, d])) {
+                        numbers.store_slice(&mut column[lane..][..4]);
                     }
                 }
                 let first = width - rest.len();

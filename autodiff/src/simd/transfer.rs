@@ -86,7 +86,7 @@ fn interleave<S: Simd>(a: f64x4<S>, b: f64x4<S>) -> [f64x4<S>; 2] {
 }
 
 #[inline(always)]
-fn transpose<S: Simd>([a, b, c, d]: [f64x4<S>; 4]) -> [f64x4<S>; 4] {
+pub(super) fn transpose<S: Simd>([a, b, c, d]: [f64x4<S>; 4]) -> [f64x4<S>; 4] {
     let ((a, e), (b, f), (c, g), (d, h)) = (a.split(), b.split(), c.split(), d.split());
     let ([w, x], [y, z]) =
         (interleave(a.combine(c), b.combine(d)), interleave(e.combine(g), f.combine(h)));

@@ -219,7 +219,21 @@ impl<'a> Pass<'a> {
     ) {
         let (bound, path, Point { x, v, w, .. }) = (self.bind(careful), self.path, self.at);
         let (Data { numbers, width, .. }, looked_up) = (self.data, &path.looked_up);
+        let offsets = each_lane(|lane| lane * width + path.columns.start);
+        let only_reads_rows = path.lookups.is_empty() && !self.has_own_weights();
         let load = |first: usize, columns: &mut [Block]| {
+            if let Rows::Run(run) = rows
+                && only_reads_rows
+                && first + LANES <= run.len()
+            {
+                let numbers = &numbers[(run.start + first) * width..];
+                return load_rows(
+                    bound.level,
+                    numbers,
+                    &offsets,
+                    &mut columns[path.columns.clone()],
+                );
+            }
             // The last block is padded with copies of the last row.
             let last = rows.len() - 1;
             let rows = match rows {
