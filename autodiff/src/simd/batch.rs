@@ -7,9 +7,6 @@ use super::machine::{Machine, Numbers};
 use super::transfer::transpose;
 use super::{Aligned, Block, LANES, Launch, Layout, Level, Program, Simd, Vectorized, dispatch};
 
-/// The data of this many blocks stays in the first cache while the program runs.
-const RESIDENT_BLOCKS: usize = 64;
-
 /// One thread's memory for programs that read only data and scalars, and that spill or reduce.
 #[derive(Debug, Default)]
 pub(crate) struct Batch {
@@ -25,6 +22,8 @@ pub(crate) struct Bound<'a> {
     pub scalars: &'a [f64],
     /// The blocks of data for each block of lanes.
     pub columns: usize,
+    /// About this many blocks of data are loaded at a time.
+    pub resident: usize,
 }
 
 impl Batch {
@@ -32,7 +31,7 @@ impl Batch {
     /// reduction is added to the entry of `totals` that is its uniform's.
     pub fn run(
         &mut self,
-        Bound { level, program, scalars, columns }: Bound,
+        Bound { level, program, scalars, columns, resident }: Bound,
         lanes: usize,
         mut load: impl FnMut(usize, &mut [Block]),
         totals: &mut [f64],
@@ -46,7 +45,7 @@ impl Batch {
         for &(register, scalar) in &program.broadcasts {
             registers[register as usize].fill(scalars[scalar as usize]);
         }
-        let (layout, stretch) = (&mut self.layout, (RESIDENT_BLOCKS / columns).max(1) * LANES);
+        let (layout, stretch) = (&mut self.layout, (resident / columns).max(1) * LANES);
         layout.data_columns = columns;
         for first in (0..lanes).step_by(stretch) {
             layout.lanes = stretch.min(lanes - first);

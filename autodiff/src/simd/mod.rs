@@ -11,6 +11,7 @@ mod machine;
 mod map;
 pub(crate) mod math;
 mod planes;
+mod prefetch;
 mod program;
 mod sequential;
 mod transfer;
@@ -23,6 +24,7 @@ pub(crate) use launch::{Launch, Scratch, WORK_PER_CHUNK, in_parallel, thread_cou
 pub(crate) use layout::{Layout, Memory, Plane, Port};
 pub(crate) use math::mul_add;
 pub(crate) use planes::{all_finite, clear, copy_checked, copy_transposed};
+pub(crate) use prefetch::prefetch;
 pub(crate) use program::{
     Function1, Line, Operand, Program, Record, Reduction, ScalarStep, Step, Write,
 };

@@ -13,7 +13,7 @@ use super::scratch::{Results, Scratch, Worker};
 use super::task::{Row, Task};
 use crate::simd::{
     Block, Bound, LANES, Level, Plane, WORK_PER_CHUNK, all_finite, in_parallel, load_rows,
-    thread_count,
+    prefetch, thread_count,
 };
 use crate::tape::Tape;
 use crate::{Context, Error};
@@ -24,6 +24,11 @@ const FEWEST_IN_LANES: usize = 8;
 const FEWEST_BLOCKS: usize = 8;
 /// Threads stop to hand in their results once those take this many numbers.
 const MOST_WAITING: usize = 1 << 19;
+
+/// A table of more numbers than this is unlikely to stay in the cache. Its rows are asked for this
+/// many blocks ahead.
+const CACHED: usize = 1 << 19;
+const AHEAD: usize = 4;
 
 /// Rows in increasing order.
 #[derive(Clone, Debug)]
@@ -202,7 +207,14 @@ impl<'a> Pass<'a> {
         });
         let weights = if self.has_own_weights() { path.tape.outputs.len() } else { 0 };
         let columns = path.looked_up.end + path.looked_up.len() + weights;
-        Bound { level: Level::new(), program, scalars, columns }
+        // Many blocks fit in the first cache, but with few the program overlaps the next ones' arrival.
+        let resident = if self.streams() { 16 } else { 64 };
+        Bound { level: Level::new(), program, scalars, columns, resident }
+    }
+
+    /// Whether most of the table is read, and from memory.
+    fn streams(&self) -> bool {
+        self.data.numbers.len() > CACHED && 2 * self.path.columns.len() > self.data.width
     }
 
     fn has_own_weights(&self) -> bool {
@@ -227,12 +239,12 @@ impl<'a> Pass<'a> {
                 && first + LANES <= run.len()
             {
                 let numbers = &numbers[(run.start + first) * width..];
-                return load_rows(
-                    bound.level,
-                    numbers,
-                    &offsets,
-                    &mut columns[path.columns.clone()],
-                );
+                load_rows(bound.level, numbers, &offsets, &mut columns[path.columns.clone()]);
+                // Rows that come from memory arrive while the program runs on these.
+                let block = LANES * width;
+                let later =
+                    numbers.get(AHEAD * block..(AHEAD + 1) * block).filter(|_| self.streams());
+                return prefetch(bound.level, later.unwrap_or_default());
             }
             // The last block is padded with copies of the last row.
             let last = rows.len() - 1;
