@@ -83,13 +83,26 @@ impl Engine {
             .replayer
             .as_ref()
             .filter(|_| order == Order::Jacobian && self.variables >= x.len());
-        let matrix = match planned.and_then(|replayer| replayer.jacobian_pattern(most)) {
+        let planned = planned.and_then(|replayer| replayer.jacobian_pattern(most));
+        let is_recorded = planned.is_none();
+        let matrix = match planned {
             Some(matrix) => Some(matrix),
             None => self.examine(f, x, order, |subject| match order {
                 Order::Jacobian => sparse::jacobian_pattern(subject, most),
                 Order::Hessian => sparse::hessian_pattern(subject, most),
             })?,
         };
+        if let (Order::Hessian, Some(matrix), Some(replayer)) = (order, &matrix, &self.replayer)
+            && self.scalar
+            && replayer.plan.came_in_pieces
+            && replayer.plan.source == self.plain.fingerprint()
+            && replayer.nearly_maps_hessian(matrix)
+        {
+            // The rows before a rolled loop run one by one. From the whole tape they become lanes.
+            self.plan(false);
+        } else if is_recorded {
+            self.reconcile();
+        }
         let source = self.structure(f, x, order)?;
         Ok(matrix.map(|matrix| Pattern {
             source,
@@ -117,7 +130,8 @@ impl Engine {
         self.plain.tape.calls.iter().try_fold(fingerprint, with)
     }
 
-    /// Finds something out from a recording at `x`, which a plan no longer has.
+    /// Finds something out from a recording at `x`, which a plan no longer has. The caller must
+    /// then [`reconcile`](Self::reconcile) the two.
     fn examine<R>(
         &mut self,
         f: Source,
@@ -126,9 +140,7 @@ impl Engine {
         find: impl FnOnce(&Subject) -> R,
     ) -> Result<R, Error> {
         self.record(f, x)?;
-        let found = find(&Subject::new(&self.plain.tape, order, 0..self.variables.min(x.len()))?);
-        self.reconcile();
-        Ok(found)
+        Ok(find(&Subject::new(&self.plain.tape, order, 0..self.variables.min(x.len()))?))
     }
 
     pub fn count_entries(
@@ -367,6 +379,8 @@ impl Engine {
 
     pub fn linear_outputs(&mut self, f: Source, x: &[f64]) -> Result<Vec<bool>, Error> {
         self.replayer_at(x);
-        self.examine(f, x, Order::Hessian, sparse::linear_outputs)
+        let linear = self.examine(f, x, Order::Hessian, sparse::linear_outputs)?;
+        self.reconcile();
+        Ok(linear)
     }
 }

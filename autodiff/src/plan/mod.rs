@@ -28,6 +28,7 @@ pub(crate) struct Plan {
     pub source: Digest,
     /// Its slots.
     pub recorded: usize,
+    pub came_in_pieces: bool,
     pub inputs: usize,
     pub outputs: Vec<u32>,
     /// Whether there are many outputs, and their slots are one run.

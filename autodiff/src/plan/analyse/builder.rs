@@ -335,6 +335,7 @@ impl Unfinished {
             level,
             source,
             recorded: tape.pieces.as_ref().map_or(tape.nodes.len(), |pieces| pieces.slots),
+            came_in_pieces: tape.pieces.is_some(),
             inputs: tape.inputs,
             outputs: Vec::new(),
             outputs_adjoin: false,

@@ -155,34 +155,51 @@ impl Replayer {
         Some(EntryMap { task: Task::Slopes, stages, mirrors: Vec::new() })
     }
 
-    /// `None` unless all curvature is in lanes, and in their inputs.
-    pub fn map_hessian(&self, pattern: &SparseMatrix) -> Option<EntryMap> {
-        let plan = &self.plan;
-        let mut budget = MOST_OVERLAP * pattern.values.len();
-        let positions = |stage: &Stage| {
+    /// The pairs in which each stage's lanes have second derivatives, unless those are too many or
+    /// not all in inputs. Single operations count as having none.
+    fn curved_lanes(&self, pattern: &SparseMatrix) -> Option<Vec<Vec<[Leaf; 2]>>> {
+        let (plan, mut budget) = (&self.plan, MOST_OVERLAP * pattern.values.len());
+        let pairs = |stage: &Stage| {
             let kernel = match stage {
                 Stage::Kernel(kernel) => kernel,
-                Stage::Scalar { nodes, .. } => {
-                    return nodes.iter().all(Node::is_affine).then(Positions::default);
+                Stage::Scalar { .. } | Stage::Links(_) | Stage::Extremum(_) => {
+                    return Some(Vec::new());
                 }
-                Stage::Links(_) | Stage::Extremum(_) => return Some(Positions::default()),
                 Stage::Recurrence(_) | Stage::Block(_) => return None,
             };
-            let (routine, layout) = (&plan.routines[kernel.routine], &kernel.layout);
+            let routine = &plan.routines[kernel.routine];
             if routine.variables().count() > MOST_VARIABLES {
                 return None;
             }
             let pairs = curved_pairs(routine, &plan.tables);
-            budget = budget.checked_sub(pairs.len() * layout.lanes)?;
-            pairs.iter().flatten().all(|leaf| leaf.origin == Origin::Given).then(|| {
-                Positions::new(kernel, pairs.len(), |lane, index| {
-                    let [a, b] = pairs[index];
-                    let (i, j) = (layout.slot(a.port, lane)?, layout.slot(b.port, lane)?);
-                    Some((pattern.position(i.min(j), i.max(j))?, i == j && a != b))
-                })
+            budget = budget.checked_sub(pairs.len() * kernel.layout.lanes)?;
+            pairs.iter().flatten().all(|leaf| leaf.origin == Origin::Given).then_some(pairs)
+        };
+        plan.stages.iter().map(pairs).collect()
+    }
+
+    fn has_curved_scalars(&self) -> bool {
+        let is_curved = |stage: &Stage| matches!(stage, Stage::Scalar { nodes, .. } if !nodes.iter().all(Node::is_affine));
+        self.plan.stages.iter().any(is_curved)
+    }
+
+    /// Whether the lanes would give the Hessian, but for single operations.
+    pub fn nearly_maps_hessian(&self, pattern: &SparseMatrix) -> bool {
+        self.has_curved_scalars() && self.curved_lanes(pattern).is_some()
+    }
+
+    /// `None` unless all curvature is in lanes, and in their inputs.
+    pub fn map_hessian(&self, pattern: &SparseMatrix) -> Option<EntryMap> {
+        let pairs = (!self.has_curved_scalars()).then(|| self.curved_lanes(pattern))??;
+        let positions = |(stage, pairs): (&Stage, Vec<[Leaf; 2]>)| {
+            let Stage::Kernel(kernel) = stage else { return Positions::default() };
+            Positions::new(kernel, pairs.len(), |lane, index| {
+                let ([a, b], layout) = (pairs[index], &kernel.layout);
+                let (i, j) = (layout.slot(a.port, lane)?, layout.slot(b.port, lane)?);
+                Some((pattern.position(i.min(j), i.max(j))?, i == j && a != b))
             })
         };
-        let stages = plan.stages.iter().map(positions).collect::<Option<_>>()?;
+        let stages = self.plan.stages.iter().zip(pairs).map(positions).collect();
         let below = (0..).zip(pattern.entries()).filter(|(_, (row, column, _))| row > column);
         let mirrors = below
             .filter_map(|(at, (row, column, _))| Some((at, pattern.position(column, row)? as u32)))
