@@ -23,7 +23,9 @@ fn main() -> Result<(), thalweg::Error> {
     // The start is a piece of a cubic grid.
     let grid = (0..ATOMS).flat_map(|i| [i % 3, i / 3 % 3, i / 9]);
     let start: Vec<f64> = grid.map(|step| 1.1 * (step as f64 - 1.0)).collect();
-    let solution = BasinHopping::new().minimize_autodiff(energy, &start)?;
+    // A box keeps the hops on the scale of the cluster.
+    let solver = BasinHopping::new().bounds(&[-2.0; 3 * ATOMS], &[2.0; 3 * ATOMS]);
+    let solution = solver.minimize_autodiff(energy, &start)?;
 
     println!("{solution}");
     assert!(solution.converged() && (solution.value + 44.326_801).abs() < 1e-6);
