@@ -75,9 +75,7 @@ impl Plain {
     }
 
     pub fn is_at(&self, x: &[f64]) -> bool {
-        self.current
-            && self.tape.pieces.is_none()
-            && same_bits(&self.tape.values[..self.tape.inputs], x)
+        self.current && same_bits(&self.tape.values[..self.tape.inputs], x)
     }
 
     pub fn forget_point(&mut self) {

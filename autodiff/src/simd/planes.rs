@@ -1,8 +1,9 @@
 //! Copying, clearing and checking whole planes.
 
-use fearless_simd::{SimdBase, f64x4};
+use fearless_simd::SimdBase;
 
 use super::lanes::{Lanes, total};
+use super::transfer::{four, transpose};
 use super::{Block, LANES, Level, Simd, Vectorized, dispatch};
 
 /// Copies the numbers, and says whether all are finite. For a few thousand
@@ -83,15 +84,15 @@ pub(crate) fn copy_transposed(
 /// Writes the four numbers of each lane side by side, and the lanes `stride` apart.
 #[inline(always)]
 fn transpose_four<S: Simd>(simd: S, [a, b, c, d]: [&Block; 4], out: &mut [f64], stride: usize) {
-    for lane in (0..LANES).step_by(4) {
-        let (a, b) =
-            (f64x4::from_slice(simd, &a[lane..][..4]), f64x4::from_slice(simd, &b[lane..][..4]));
-        let (c, d) =
-            (f64x4::from_slice(simd, &c[lane..][..4]), f64x4::from_slice(simd, &d[lane..][..4]));
-        let (low, high) = ([a.zip_low(c), b.zip_low(d)], [a.zip_high(c), b.zip_high(d)]);
-        for (row, [even, odd]) in [(lane, low), (lane + 2, high)] {
-            even.zip_low(odd).store_slice(&mut out[row * stride..][..4]);
-            even.zip_high(odd).store_slice(&mut out[(row + 1) * stride..][..4]);
+    for lane in (0..LANES as u32).step_by(4) {
+        let rows = transpose([
+            four(simd, a, lane),
+            four(simd, b, lane),
+            four(simd, c, lane),
+            four(simd, d, lane),
+        ]);
+        for (row, numbers) in (lane as usize..).zip(rows) {
+            numbers.store_slice(&mut out[row * stride..][..4]);
         }
     }
 }

@@ -94,7 +94,7 @@ pub(super) fn transpose<S: Simd>([a, b, c, d]: [f64x4<S>; 4]) -> [f64x4<S>; 4] {
 }
 
 #[inline(always)]
-fn four<S: Simd>(simd: S, plane: &[f64], slot: u32) -> f64x4<S> {
+pub(super) fn four<S: Simd>(simd: S, plane: &[f64], slot: u32) -> f64x4<S> {
     f64x4::from_slice(simd, &plane[slot as usize..slot as usize + 4])
 }
 

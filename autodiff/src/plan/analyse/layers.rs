@@ -6,7 +6,7 @@
 
 use super::NONE;
 use super::builder::Unfinished;
-use super::rolled::{Firsts, ancestors, operand};
+use super::rolled::{Firsts, ancestors};
 use super::schedule::add_stages;
 use super::usage::Usage;
 use crate::digest::{Digest, FastMap};
@@ -107,7 +107,7 @@ pub(super) fn add_layers(
 fn row_as_tape(Loop { rolled, results }: &Loop, tables: &Tables) -> (Tape, Vec<Input>) {
     let (mut inputs, mut index_of) = (Vec::new(), FastMap::default());
     let mut source = |offset: usize, side: usize| {
-        let input = match (rolled.rules[offset][side], operand(rolled, offset, side)) {
+        let input = match (rolled.rules[offset][side], rolled.operand(offset, side)) {
             (_, Some((at, false))) => return Ok(at),
             (_, Some((at, true))) => Input::Handed(at as u32),
             (Rule::Column(column), _) => Input::Column(column),

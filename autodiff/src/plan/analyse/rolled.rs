@@ -90,10 +90,9 @@ impl Builder<'_> {
             self.plan.stages.extend(adds.then_some(Stage::Links(starts)));
         }
         for (offset, _) in extrema {
+            let (column, first) = (earlier(offset), firsts[offset].0);
             let term = |row: usize| {
-                earlier(offset).map_or(firsts[offset].0 + row as u32, |column| {
-                    column.entries[row].to_bits() as u32
-                })
+                column.map_or(first + row as u32, |column| column.entries[row].to_bits() as u32)
             };
             let mut operands = Operands::default();
             (0..rolled.rows)
@@ -146,15 +145,6 @@ impl Builder<'_> {
     }
 }
 
-/// The offset that an operand is at, if it is in the loop, and whether that is in the row before.
-pub(super) fn operand(rolled: &Rolled, offset: usize, side: usize) -> Option<(usize, bool)> {
-    let Rolled { start, step, rules, .. } = rolled;
-    (rules[offset][side] == Rule::Inside).then(|| {
-        let shifted = step[offset].field(side) as usize + step.len() - start;
-        (shifted % step.len(), shifted < step.len())
-    })
-}
-
 /// Marks these offsets and all that they are computed from, as far as that passes the test. The
 /// search stays in one row, unless it is to go `across` them.
 pub(super) fn ancestors(
@@ -166,7 +156,7 @@ pub(super) fn ancestors(
     let (mut marked, mut pending) = (vec![false; rolled.step.len()], offsets.collect::<Vec<_>>());
     while let Some(offset) = pending.pop() {
         if !std::mem::replace(&mut marked[offset], true) {
-            let operands = (0..2).filter_map(|side| operand(rolled, offset, side));
+            let operands = (0..2).filter_map(|side| rolled.operand(offset, side));
             pending.extend(
                 operands.filter(|&(at, before)| (across || !before) && test(at)).map(|at| at.0),
             );
@@ -189,7 +179,7 @@ fn stored_offsets(rolled: &Rolled, results: &[(usize, Reader)]) -> Vec<usize> {
         let in_order = ancestors(rolled, offsets.iter().copied(), |_| true, false);
         let beside = (0..in_order.len()).filter(|&offset| is_live[offset] && !in_order[offset]);
         let read =
-            beside.flat_map(|offset| (0..2).filter_map(move |side| operand(rolled, offset, side)));
+            beside.flat_map(|offset| (0..2).filter_map(move |side| rolled.operand(offset, side)));
         let mut shared: Vec<usize> =
             read.filter(|&(at, before)| !before && in_order[at]).map(|at| at.0).collect();
         shared.sort_unstable();
@@ -209,14 +199,14 @@ fn body_of(rolled: &Rolled, needed: &[bool], stored: &Stored, tables: &Tables) -
         // Slots have been renumbered outside the loop and not inside, so operands go by their side.
         let mut sides = 0..;
         let node = step[offset].renumbered(|_| sides.next().unwrap_or(0));
-        let position = |side: usize| match operand(rolled, offset, side)? {
+        let position = |side: usize| match rolled.operand(offset, side)? {
             (at, false) if needed[at] => Some(positions[at]),
             _ => None,
         };
         let is_entry = are_entries(&node, |side| position(side).is_some());
         sources.extend((0..2).filter(|&side| is_entry[side]).map(|side| {
             match (rules[offset][side], node.operands()[side].is_some()) {
-                _ if let Some((at, before)) = operand(rolled, offset, side)
+                _ if let Some((at, before)) = rolled.operand(offset, side)
                     && let Some((start, first)) = stored[at] =>
                 {
                     Source::Run { start, first: first.filter(|_| before) }

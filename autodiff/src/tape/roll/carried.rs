@@ -18,11 +18,9 @@ impl Carried {
         // The uses of each offset, and the last of them.
         let (mut uses, mut carried) = (vec![(0, (0, 0)); row.len()], Vec::new());
         for (offset, side) in (0..row.len()).flat_map(|offset| [(offset, 0), (offset, 1)]) {
-            if rules[offset][side] == Rule::Inside {
-                let shifted = row[offset].field(side) as usize + row.len() - start;
-                let source = shifted % row.len();
+            if let Some((source, is_before)) = operand(start, row, rules, (offset, side)) {
                 uses[source] = (uses[source].0 + 1, (offset, side));
-                carried.extend((shifted < row.len()).then_some(source));
+                carried.extend(is_before.then_some(source));
             }
         }
         carried.sort_unstable();
@@ -48,6 +46,19 @@ impl Carried {
         }
         all
     }
+}
+
+/// The offset that an operand is at, if it is in the loop, and whether that is in the row before.
+pub(super) fn operand(
+    start: usize,
+    row: &[Node],
+    rules: &[[Rule; 2]],
+    (offset, side): (usize, usize),
+) -> Option<(usize, bool)> {
+    (rules[offset][side] == Rule::Inside).then(|| {
+        let shifted = row[offset].field(side) as usize + row.len() - start;
+        (shifted % row.len(), shifted < row.len())
+    })
 }
 
 /// The operations that lead from `end` in one row to `end` in the next, if each is a link and

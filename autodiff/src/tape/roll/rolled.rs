@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::carried::{Carried, LARGEST_STATE};
+use super::carried::{Carried, LARGEST_STATE, operand};
 use super::{CHUNK, Packed};
 use crate::digest::FastMap;
 use crate::primitives::Binary;
@@ -98,6 +98,11 @@ impl Rolled {
             (Op::Binary(op @ (Binary::Max | Binary::Min), _), Some(_)) => Some(op),
             _ => None,
         }
+    }
+
+    /// The offset that an operand is at, if it is in the loop, and whether that is in the row before.
+    pub fn operand(&self, offset: usize, side: usize) -> Option<(usize, bool)> {
+        operand(self.start, &self.step, &self.rules, (offset, side))
     }
 
     pub fn slots(&self) -> Range<usize> {
